@@ -1,0 +1,1 @@
+"""The seven estimators. Internal: import them from the top level."""

@@ -1,0 +1,1 @@
+"""The lag model for a known sparse W, on arrays. Internal."""

@@ -1,0 +1,44 @@
+"""Compiled sparse products behind the Chebyshev recurrences."""
+
+from .._jit import compiled
+from .._typing import Floats, Ints
+
+BLOCK = 8  # vectors multiplied at once: one cache line for each neighbour
+
+
+@compiled
+def normalise(indptr: Ints, indices: Ints, data: Floats, root_scale: Floats) -> float:
+    """Divide entry (i, j) by ``root_scale[i] * root_scale[j]``; return the sum of squares."""
+    squares = 0.0
+    for row in range(root_scale.size):
+        for entry in range(indptr[row], indptr[row + 1]):
+            data[entry] /= root_scale[row] * root_scale[indices[entry]]
+            squares += data[entry] * data[entry]
+    return squares
+
+
+@compiled
+def advance(
+    indptr: Ints,
+    indices: Ints,
+    data: Floats,
+    factor: float,
+    current: Floats,
+    previous: Floats,
+) -> None:
+    """Overwrite ``previous`` with ``factor * S @ current - previous``, both (n, BLOCK)."""
+    for row in range(indptr.size - 1):
+        # Named accumulators stay in registers; an inner loop would not.
+        a = b = c = d = e = f = g = h = 0.0
+        for entry in range(indptr[row], indptr[row + 1]):
+            weight, other = data[entry], current[indices[entry]]
+            a += weight * other[0]
+            b += weight * other[1]
+            c += weight * other[2]
+            d += weight * other[3]
+            e += weight * other[4]
+            f += weight * other[5]
+            g += weight * other[6]
+            h += weight * other[7]
+        for k, total in enumerate((a, b, c, d, e, f, g, h)):
+            previous[row, k] = factor * total - previous[row, k]

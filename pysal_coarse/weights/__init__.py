@@ -1,0 +1,1 @@
+"""Kernels, neighbour search and the weights classes. Internal."""
