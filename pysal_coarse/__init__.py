@@ -1,1 +1,57 @@
+"""Spatial lag models when some rows have only a region, not an address."""
+
+from . import datasets, study
+from ._warnings import (
+    CoarseWarning,
+    ConvergenceWarning,
+    DataWarning,
+    PerformanceWarning,
+)
+from .api import bandwidth_profile, compare, fit
+from .estimators._baselines import CIP, NCM, REM, SREM
+from .estimators._cmi import CalibratedMI
+from .estimators._dme import DME
+from .estimators._fullml import FullML
+from .locations._geocoders import located_from
+from .locations._masks import coarsen, mask_areas
+from .results._comparison import Comparison
+from .results._diagnostics import CoarseningCheck
+from .results._pool import Pooled, pool
+from .results._result import LagResult
+from .study._holdout import Holdout, holdout
+from .weights._classes import CoarseW, KernelW
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "CIP",
+    "DME",
+    "NCM",
+    "REM",
+    "SREM",
+    "CalibratedMI",
+    "CoarseW",
+    "CoarseWarning",
+    "CoarseningCheck",
+    "Comparison",
+    "ConvergenceWarning",
+    "DataWarning",
+    "FullML",
+    "Holdout",
+    "KernelW",
+    "LagResult",
+    "PerformanceWarning",
+    "Pooled",
+    "bandwidth_profile",
+    "coarsen",
+    "compare",
+    "datasets",
+    "fit",
+    "holdout",
+    "located_from",
+    "mask_areas",
+    "plot",
+    "pool",
+    "read_points",
+    "study",
+]

@@ -54,12 +54,16 @@ def check_column(name: str, column: Any, data: pd.DataFrame) -> pd.Series:
     return data[column]
 
 
-def check_number(name: str, value: Any, low: float = 0, high: float = math.inf) -> float:
+def check_number(
+    name: str, value: Any, low: float = 0, high: float = math.inf
+) -> float:
     """Return a number that lies strictly between ``low`` and ``high``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}.")
     if not low < float(value) < high:
-        wanted = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        wanted = (
+            f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        )
         raise ValueError(f"{name} must be a finite number {wanted}, not {value!r}.")
     return float(value)
 
@@ -71,3 +75,22 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}.")
     return int(value)
+
+
+def align(name: str, values: Any, index: pd.Index) -> Any:
+    """Return one value for each row, matching a Series to the rows by its index."""
+    if np.ndim(values) != 1 or len(values) != len(index):
+        raise ValueError(
+            f"{name} must hold one value for each of the {len(index)} rows, but its "
+            f"shape is {np.shape(values)}. Pass a column of the same data."
+        )
+    if not isinstance(values, pd.Series):
+        return np.asarray(values, dtype=object)
+    if values.index.equals(index):
+        return values.array
+    if values.index.is_unique and index.is_unique and index.isin(values.index).all():
+        return values.reindex(index).array
+    raise ValueError(
+        f"The index of {name} disagrees with that of the data. Pass a column of the "
+        "same data, or a plain array in the order of the rows."
+    )

@@ -32,3 +32,8 @@ def inlined(function: _Function) -> _Function:
     """Compile a helper that only other compiled loops call."""
     options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
     return numba.njit(**options)(function)
+
+
+def shared(function: _Function) -> _Function:
+    """Compile a helper that is too large to copy into each loop that calls it."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)

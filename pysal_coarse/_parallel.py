@@ -136,7 +136,9 @@ class Workers:
         """Yield ``task(item)`` for each item, in order, as the results arrive."""
         items, stop = list(items), _StopFlag()
         self._bar.total += len(items)
-        spread = joblib.Parallel(self._n_jobs, prefer=self._prefer, return_as="generator")
+        spread = joblib.Parallel(
+            self._n_jobs, prefer=self._prefer, return_as="generator"
+        )
         try:
             for result in spread(joblib.delayed(_run)(task, i, stop) for i in items):
                 self._bar.update()
@@ -144,6 +146,8 @@ class Workers:
         finally:
             stop.set()
 
-    def map(self, task: Callable[[Any], _Result], items: Iterable[Any]) -> list[_Result]:
+    def map(
+        self, task: Callable[[Any], _Result], items: Iterable[Any]
+    ) -> list[_Result]:
         """Return ``task(item)`` for each item, in order."""
         return list(self.stream(task, items))

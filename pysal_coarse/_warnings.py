@@ -1,8 +1,13 @@
 """The package's warning classes, and how a doubt reaches the user."""
 
 import inspect
+import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+from types import FrameType
 
 
 class CoarseWarning(UserWarning):
@@ -46,11 +51,30 @@ class PerformanceWarning(CoarseWarning):
     """
 
 
-def warn(message: str, category: type[CoarseWarning] = DataWarning) -> str:
-    """Warn at the caller's own line, and return the note for the summary."""
-    package = str(Path(__file__).parent)
-    frame, level = inspect.currentframe(), 1
+_QUIET = ContextVar("quiet", default=False)
+
+
+def user_frame() -> tuple[FrameType | None, int]:
+    """Return the nearest frame outside the package, and its level above the caller."""
+    package = str(Path(__file__).parent) + os.sep
+    frame, level = inspect.currentframe(), 0
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    return frame, level
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Keep doubts in the notes alone. Unlike a warnings filter, this is thread-safe."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+def warn(message: str, category: type[CoarseWarning] = DataWarning) -> str:
+    """Warn at the caller's own line, and return the note for the summary."""
+    if not _QUIET.get():
+        warnings.warn(message, category, stacklevel=user_frame()[1])
     return f"Warning: {message}"

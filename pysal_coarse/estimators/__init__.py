@@ -1,1 +1,1 @@
-"""The seven estimators. Internal: import them from the top level."""
+"""One module for each estimator, and what they share. Internal."""

@@ -59,7 +59,9 @@ def factorise(start: Ints, values: Floats) -> float:
             j = i - (diagonal - entry)
             pivot = start[j + 1] - 1
             shared = min(entry - start[i], pivot - start[j])
-            overlap = _dot(values[entry - shared : entry], values[pivot - shared : pivot])
+            overlap = _dot(
+                values[entry - shared : entry], values[pivot - shared : pivot]
+            )
             values[entry] = (values[entry] - overlap) / values[pivot]
         row = values[start[i] : diagonal]
         square = values[diagonal] - _dot(row, row)

@@ -12,17 +12,22 @@ from ._matrix import LagMatrix
 from ._traces import Spectrum, chebyshev_moments, exact_probes
 
 
-def exact_multipliers(matrix: LagMatrix, spectrum: Spectrum, rho: float) -> Floats:
-    """Return the multipliers of ``inv(I - rho W)``."""
+def exact_multipliers(spectrum: Spectrum, n: int, n_islands: int, rho: float) -> Floats:
+    """Return the multipliers of ``inv(I - rho W)`` for a row-standardised W."""
     first, second = spectrum.traces(rho)
-    direct = (1 + rho * first / matrix.n, (first + rho * second) / matrix.n)
-    if matrix.standardised:
-        linked = 1 - matrix.n_islands / matrix.n
-        total = (1 + linked * rho / (1 - rho), linked / (1 - rho) ** 2)
-    else:
-        reach = matrix.solve(rho, np.ones(matrix.n))
-        total = (float(reach.mean()), float(reach @ matrix.lag(reach)) / matrix.n)
+    linked = 1 - n_islands / n
+    direct = (1 + rho * first / n, (first + rho * second) / n)
+    total = (1 + linked * rho / (1 - rho), linked / (1 - rho) ** 2)
     return np.array([direct, total])
+
+
+def unstandardised_multipliers(
+    matrix: LagMatrix, spectrum: Spectrum, rho: float
+) -> Floats:
+    """Return the multipliers of ``inv(I - rho W)`` for a symmetric W."""
+    direct, _ = exact_multipliers(spectrum, matrix.n, matrix.n_islands, rho)
+    reach = matrix.solve(rho, np.ones(matrix.n))
+    return np.array([direct, (reach.mean(), reach @ matrix.lag(reach) / matrix.n)])
 
 
 def series_multipliers(
@@ -41,18 +46,29 @@ def series_multipliers(
 
 
 def impacts_with_variance(
-    betas: Floats, cov: Floats, multipliers: Floats
+    betas: Floats, cov: Floats, multipliers: Floats, draw_betas: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the direct, indirect and total impacts, and their delta-method variances.
+    """Return the direct, indirect and total impacts and their variances, each (k, 3).
 
-    ``betas`` has the constant first and rho last. Both results are (k - 2, 3).
+    ``betas`` has the constant, k slopes and rho. ``multipliers`` and ``draw_betas``
+    have one entry for each draw of the locations, whose spread adds to the variance.
     """
-    direct, total = multipliers
-    value, slope = np.array([direct, total - direct, total]).T
+    direct, total = multipliers[:, 0], multipliers[:, 1]
+    by_draw = np.stack([direct, total - direct, total], axis=-1)
+    value, slope = by_draw.mean(axis=0)
     slopes = betas[1:-1, None]
     variance = (
         np.diag(cov)[1:-1, None] * value**2
         + 2 * cov[1:-1, -1:] * value * slopes * slope
         + cov[-1, -1] * (slopes * slope) ** 2
     )
+    if len(multipliers) > 1:
+        # A draw moves an impact through the estimates, which cov holds already, and
+        # through W itself.
+        by_betas = (
+            draw_betas[:, 1:-1, None] * value
+            + draw_betas[:, -1:, None] * slopes * slope
+        )
+        by_both = by_betas + slopes * by_draw[:, :1]
+        variance = variance + by_both.var(axis=0, ddof=1) - by_betas.var(axis=0, ddof=1)
     return slopes * value, variance

@@ -109,6 +109,15 @@ def can_factorise(matrix: LagMatrix) -> bool:
     return matrix.factorisation_cost() <= _MOST_EXACT_MULTIPLICATIONS
 
 
+def accurate_spectrum(
+    matrix: LagMatrix, rho: float, rng: np.random.Generator
+) -> Spectrum:
+    """Return a spectrum whose traces at rho are exact, if that is affordable."""
+    if can_factorise(matrix):
+        return spectrum_near(matrix, rho, 8, rng).corrected(matrix, rho)
+    return spectrum_near(matrix, rho, 16, rng)
+
+
 def fit_lag(
     y: Floats,
     basis: Floats,
@@ -126,7 +135,9 @@ def fit_lag(
     small = matrix.n <= 2000
     exact = (small or not pooled) and can_factorise(matrix)
     probes = 8 if exact else 16 if pooled else 128
-    spectrum = Spectrum.from_moments(chebyshev_moments(matrix, _FIRST_DEGREE, probes, rng))
+    spectrum = Spectrum.from_moments(
+        chebyshev_moments(matrix, _FIRST_DEGREE, probes, rng)
+    )
     rho = sums.maximise(spectrum)
     while chebyshev_degree(rho, 10 * _SERIES_TOLERANCE) > spectrum.nodes.size:
         spectrum = spectrum_near(matrix, rho, probes, rng)
@@ -140,7 +151,7 @@ def fit_lag(
     theta, sig2 = sums.theta(rho), float(sums.residual_squares(rho)) / matrix.n
     reduced_form = matrix.solve(rho, basis @ theta[:-1])
     first, second = spectrum.traces(rho)
-    probes = 8 if pooled else exact_probes(matrix, otherwise=16)
+    probes = 8 if pooled else exact_probes(matrix, otherwise=16, budget=1e7)
     traces = (first, second, second + asymmetry(matrix, rho, probes, rng))
     cov = covariance(basis, matrix.lag(reduced_form), sig2, traces)
     return LagFit(theta, cov, sig2, sums.profile(rho, spectrum), spectrum, reduced_form)

@@ -119,7 +119,7 @@ def asymmetry(
     return sum(float(np.vdot(gap, gap)) for gap in gaps) / 2
 
 
-def exact_probes(matrix: LagMatrix, otherwise: int) -> int:
-    """Return enough probes for exact traces where those are cheap."""
-    cheap = matrix.n * (matrix.n + matrix.symmetric.nnz) <= 1e8
+def exact_probes(matrix: LagMatrix, otherwise: int, budget: float = 1e8) -> int:
+    """Return enough probes for exact traces, if a pass takes ``budget`` products."""
+    cheap = matrix.n * (matrix.n + matrix.symmetric.nnz) <= budget
     return matrix.n if cheap else otherwise

@@ -1,1 +1,1 @@
-"""What is known about where the units are. Internal."""
+"""What is known about where the rows are: points, regions and intensity. Internal."""

@@ -1,1 +1,1 @@
-"""The result of a fit, its tables, summary and diagnostics. Internal."""
+"""The result of a fit: its tables, summary, predictions and diagnostics. Internal."""

@@ -1,1 +1,1 @@
-"""The compiled loops that move points: arrays in, arrays out. Internal."""
+"""The compiled loops that move points; arrays in, arrays out. Internal."""

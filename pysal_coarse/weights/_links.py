@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from .._parallel import checkpoint
 from .._typing import Floats, Ints
@@ -90,3 +91,27 @@ def cross_matrix(places: Floats, xy: Floats, kernel: Kernel) -> sparse.csr_array
     grid, found = make_grid(xy, kernel.bandwidth)
     nobody = np.full(len(places), -1, dtype=np.int32)
     return _weigh(grid, found, places, nobody, kernel)[:, grid.slot]
+
+
+def check_bandwidth(xy: Floats, kernel: Kernel) -> None:
+    """Refuse a bandwidth under which nobody or everybody is a neighbour."""
+    n, neighbours = len(xy), mean_neighbours(xy, kernel.bandwidth)
+    given = f"With bandwidth={kernel.bandwidth:g}"
+    units = (
+        "The bandwidth is in the units of the CRS, or in metres for longitude and "
+        "latitude; degrees without a CRS need set_crs(4326)."
+    )
+    if neighbours == 0 and n > 1:
+        gap = np.median(KDTree(xy).query(xy[:: 1 + n // _SAMPLE], k=2)[0][:, 1])
+        raise ValueError(
+            f"{given}, no row has a neighbour; the nearest is typically {gap:.4g} away. "
+            f"Use a larger bandwidth. {units}"
+        )
+    span = np.hypot(*np.ptp(xy, axis=0))
+    # A kernel that falls within the data's span still tells near from far.
+    if neighbours >= n - 1 > 1 and (kernel.is_uniform or span < kernel.bandwidth / 2):
+        raise ValueError(
+            f"{given}, every row is a neighbour of every other; the points span only "
+            f"{span:.4g}. Use a smaller bandwidth. {units}"
+        )
+    check_size(n, neighbours)

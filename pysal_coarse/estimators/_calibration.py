@@ -1,0 +1,174 @@
+"""CalibratedMI's model of where a row lies, and how the located rows teach it.
+
+The probability of a map is the intensity's times ``exp(eta . features)``. Features are
+sums over the units of a sampler term times a covariate, and, for each mover, its
+likeness to the located rows nearest to its site.
+"""
+
+import functools
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._parallel import Workers
+from .._typing import Floats, Ints
+from ..sampler import _energy
+from ..sampler._chain import Chain
+from ..sampler._contrasts import describe
+from ._imputing import Stage
+from ._logit import fit_logit
+
+_SCALES = np.array([3, 12])  # numbers of nearest located rows that describe a site
+_MOST_LIKENESS_REGRESSORS = 4
+_COMPARISONS = 24_000  # in one round, as far as the limits on alternatives allow
+_LEAST_ALTERNATIVES, _MOST_ALTERNATIVES = 4, 16
+# Prior standard deviations of a feature's effect, for one standard deviation of it.
+# The lag model's own features are nearly free; the others must earn their place.
+_CORE_PRIOR, _EXTRA_PRIOR = 10.0, 0.3
+
+
+def _covariates(y: Floats, basis: Floats) -> tuple[list[list[Floats]], list[int]]:
+    """Return the covariates of each term, and how many of them the lag model has."""
+    one, fitted = np.ones_like(y), basis @ (y @ basis / y.size)
+    by_term = {
+        _energy.LAG: ([*basis.T, y], basis.shape[1] + 1),
+        _energy.LAG_SQUARED: ([one], 1),
+        # These let a lag that rests on few neighbours count for less, and let the
+        # error variance differ between dense and sparse places.
+        _energy.THIN_LAG: ([one, y, fitted], 0),
+        _energy.THIN_LAG_SQUARED: ([one], 0),
+        _energy.THIN: ([one, y, fitted, y * y, y * fitted, fitted * fitted], 1),
+        _energy.THIN_SQUARED: ([one], 0),
+        _energy.ISLAND: ([one, y, y * y], 1),
+    }
+    return [each[0] for each in by_term.values()], [
+        each[1] for each in by_term.values()
+    ]
+
+
+def _nearest(tree: KDTree, xy: Floats) -> Ints:
+    return tree.query(xy, k=_SCALES[-1] + 1)[1].astype(np.int32)
+
+
+class Calibration:
+    """The features of one problem, which all of its imputations share."""
+
+    def __init__(self, stage: Stage, cases: Ints, workers: Workers) -> None:
+        design, layout = stage.problem.design, stage.layout
+        self._layout, self._n_fixed = layout, stage.n_fixed
+        unit_of_row = np.append(np.argsort(stage.order), -1)
+        self.cases = np.sort(unit_of_row[cases])
+        home = stage.problem.locations.areas.home[stage.order[: stage.n_fixed]]
+        self._pool = stage.sites.start[home], stage.sites.start[home + 1]
+        self._parent = unit_of_row[stage.sites.parent].astype(np.int32)
+
+        columns, n_core = _covariates(layout.y, design.basis[stage.order])
+        self._start = np.cumsum([0, *map(len, columns)])
+        self._covariates = np.column_stack(
+            [c for term in columns for c in term]
+        ).astype(np.float32)
+
+        # The located rows' own places follow the sites, to be described alike.
+        self._xy = np.vstack([layout.site_xy, layout.fixed_xy])
+        parts = np.array_split(self._xy, 1 + len(self._xy) // 50_000)
+        self._nearest = np.vstack(
+            workers.map(functools.partial(_nearest, KDTree(layout.fixed_xy)), parts)
+        )
+        x = self._most_clustered(design.standard_x[stage.order])
+        self._values = np.column_stack([layout.y, x]).astype(np.float32)
+        everywhere = np.arange(len(layout.site_xy))
+        self._traits = self._describe(everywhere, np.full(everywhere.size, -1))
+
+        core = [
+            i < count
+            for term, count in zip(columns, n_core, strict=True)
+            for i in range(len(term))
+        ]
+        core += [False] * (2 * self._traits.shape[1])
+        self._prior = np.where(core, _CORE_PRIOR, _EXTRA_PRIOR)
+        self.n_features = len(core)
+
+    def _most_clustered(self, x: Floats) -> Floats:
+        """Keep the regressors in which located neighbours are most alike."""
+        nearest = self._nearest[-self._n_fixed :]
+        likeness = sum(
+            (x[: self._n_fixed] * x[nearest[:, k]]).mean(axis=0) for k in (1, 2, 3)
+        )
+        return x[:, np.sort(np.argsort(-likeness)[:_MOST_LIKENESS_REGRESSORS])]
+
+    def _describe(self, sites: Ints, skip: Ints) -> Floats:
+        out = np.empty(
+            (sites.size, _SCALES.size, self._values.shape[1] + 1), dtype=np.float32
+        )
+        fixed_xy, bandwidth = self._layout.fixed_xy, self._layout.kernel.bandwidth
+        describe(
+            self._xy,
+            self._nearest,
+            fixed_xy,
+            self._values,
+            _SCALES,
+            bandwidth,
+            sites,
+            skip,
+            out,
+        )
+        return out.reshape(sites.size, -1)
+
+    def _own(self, units: Ints | slice) -> Floats:
+        """Return what each trait is compared with: the unit's value, or 0 for a distance."""
+        values = self._values[units]
+        return np.tile(
+            np.column_stack([values, np.zeros_like(values[:, 0])]), _SCALES.size
+        )
+
+    def _alternatives(self, cases: Ints, rng: np.random.Generator) -> Ints:
+        """Return each case's own place, then other sites of its area, not of its own bump."""
+        count = np.clip(
+            _COMPARISONS // cases.size, _LEAST_ALTERNATIVES, _MOST_ALTERNATIVES
+        )
+        low, high = (bound[cases] for bound in self._pool)
+        sites = rng.integers(low[:, None], high[:, None], (cases.size, count))
+        for _ in range(12):
+            case, column = np.nonzero(self._parent[sites] == cases[:, None])
+            if case.size == 0:
+                break
+            sites[case, column] = rng.integers(low[case], high[case])
+        return np.column_stack([len(self._layout.site_xy) + cases, sites])
+
+    def learn(
+        self,
+        chain: Chain,
+        cases: Ints,
+        weight: Floats,
+        eta: Floats,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """Refit eta to the cases, with the movers where the chain now has them."""
+        sites, first = self._alternatives(cases, rng), self._start[-1]
+        features = np.zeros((*sites.shape, self.n_features), dtype=np.float32)
+        chain.contrast(self._covariates, self._start, cases, self._xy[sites], features)
+        traits = self._describe(
+            sites.ravel(), np.repeat(cases, sites.shape[1])
+        ).reshape(*sites.shape, -1)
+        second = first + traits.shape[2]
+        features[:, :, first:second] = traits
+        features[:, :, second:] = (traits - self._own(cases)[:, None]) ** 2
+        gaps = features[:, 1:] - features[:, :1]
+        flat = gaps.reshape(-1, self.n_features)
+        # A floor holds the features that hardly vary, such as islands in a dense town.
+        variance = np.einsum("if,if->f", flat, flat) / (2 * len(flat)) + 1e-3
+        return fit_logit(gaps, weight, eta, variance / self._prior**2)
+
+    def apply(self, chain: Chain, eta: Floats) -> None:
+        """Make the chain sample from the model with these coefficients."""
+        first = self._start[-1]
+        by_term = np.zeros((first, _energy.N_TERMS), dtype=np.float32)
+        by_term[
+            np.arange(first),
+            np.repeat(np.arange(_energy.N_TERMS), np.diff(self._start)),
+        ] = eta[:first]
+        chain.state.coefficients[:] = self._covariates @ by_term
+        level, bend = np.split(eta[first:], 2)
+        chain.set_field(
+            self._traits, level - 2 * bend * self._own(slice(self._n_fixed, None)), bend
+        )

@@ -1,0 +1,247 @@
+"""The paper's double-marginalisation estimator."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_count
+from .._parallel import Workers
+from .._random import entropy, stream
+from .._typing import Floats, Seed
+from .._warnings import ConvergenceWarning, PerformanceWarning, warn
+from ..lag._marginal import MarginalLikelihood
+from ..lag._matrix import LagMatrix
+from ..lag._ml import RHO_LIMIT, LagFit, accurate_spectrum, fit_lag
+from ..results import _rubin
+from ..results._estimate import Draw, Estimate, Problem, Run
+from ..results._result import LagResult
+from ..weights._links import check_bandwidth, lag_matrix, mean_neighbours
+from . import _cross_entropy
+from ._baselines import fit_once, require_located
+from ._problem import make_problem
+
+_TYPICAL_ITERATIONS = 25
+_PATIENT_SECONDS = 60
+_SAMPLES_PER_TASK = 10
+_BIAS_NOTE = (
+    "The standard errors include the uncertainty of the locations, but do not account "
+    "for DME's bias, which pulls rho toward zero."
+)
+
+
+def _likelihood(
+    problem: Problem, places: Floats
+) -> tuple[MarginalLikelihood, LagMatrix]:
+    design, locations = problem.design, problem.locations
+    matrix = lag_matrix(locations.complete(places), problem.kernel)
+    return MarginalLikelihood(
+        matrix, design.response, design.basis, locations.located
+    ), matrix
+
+
+def _unpack(point: Floats) -> tuple[Floats, Floats]:
+    """Turn the search's unbounded (coefficients, atanh rho, log sigma) into theta, sig2."""
+    theta = point[..., :-1].copy()
+    theta[..., -1] = RHO_LIMIT * np.tanh(theta[..., -1])
+    return theta, np.exp(2 * point[..., -1])
+
+
+def _evaluate(problem: Problem, batch: tuple[Floats, Floats]) -> list[float]:
+    return [
+        _likelihood(problem, places)[0](theta, float(sig2))
+        for places, theta, sig2 in zip(batch[0], *_unpack(batch[1]), strict=True)
+    ]
+
+
+def _start(problem: Problem) -> tuple[Floats, Floats]:
+    """Centre the search on the fit to the located rows, and make it wide."""
+    design, rows = problem.design, np.flatnonzero(problem.locations.located)
+    part = design.subset(rows, problem.islands)
+    check_bandwidth(problem.locations.xy[rows], problem.kernel)
+    matrix = lag_matrix(problem.locations.xy[rows], problem.kernel)
+    fit = fit_lag(part.response, part.basis, matrix, stream(0, "traces"), pooled=True)
+    theta, sigma = design.theta(part.betas(fit.theta)), np.sqrt(fit.sig2)
+    mean = np.append(
+        theta[:-1], (np.arctanh(np.clip(theta[-1], -0.95, 0.95)), np.log(sigma))
+    )
+    width = max(0.15, 3 / np.sqrt(rows.size))
+    return mean, width * np.append(np.full(theta.size - 1, sigma), (1.0, 1.0))
+
+
+def expected_seconds(xy: Floats, problem: Problem, n_samples: int) -> float:
+    """Estimate the processor time of a search from the size of its matrices."""
+    neighbours = mean_neighbours(xy, problem.kernel.bandwidth)
+    # In the plane, a narrow ordering has rows of about this width.
+    width = min(0.3 * np.sqrt(len(xy) * neighbours), len(xy) / 2)
+    each = len(xy) * (4e-8 * neighbours + 1e-10 * neighbours**2 + 1e-10 * width**2)
+    return each * n_samples * _TYPICAL_ITERATIONS
+
+
+def _draw(problem: Problem, theta: Floats, sig2: float, places: Floats) -> Draw:
+    """Fit the marginal likelihood at one draw; take W's own traces at DME's theta."""
+    likelihood, matrix = _likelihood(problem, places)
+    design, rho = problem.design, float(theta[-1])
+    spectrum = accurate_spectrum(matrix, rho, stream(0, "traces"))
+    reduced_form = matrix.solve(rho, design.basis @ theta[:-1])
+    fit = LagFit(*likelihood.maximise(), sig2, np.nan, spectrum, reduced_form)
+    return Draw.of(places, fit, matrix, design.response)
+
+
+def _trace(problem: Problem, path: _cross_entropy.Path) -> pd.DataFrame:
+    design, (theta, sig2) = problem.design, _unpack(path.mean)
+    columns = {
+        "iteration": np.arange(1, len(theta) + 1),
+        "rho": theta[:, -1],
+        "rho_spread": (1 - theta[:, -1] ** 2) * path.spread[:, -2],
+        "sigma": design.scale * np.sqrt(sig2),
+    }
+    units = problem.locations.located.sum() * np.log(design.scale)
+    return pd.DataFrame(columns).assign(
+        mean_logll=path.average - units, elite_logll=path.threshold - units
+    )
+
+
+def _estimate(
+    problem: Problem,
+    settings: _cross_entropy.Settings,
+    n_draws: int,
+    seed: int,
+    workers: Workers,
+) -> Estimate:
+    require_located(problem, "DME")
+    locations, rng = problem.locations, stream(seed, "dme")
+    # DME sees y only where the row is located, also when it centres and scales.
+    seen = problem.design.subset(np.flatnonzero(locations.located), problem.islands)
+    problem = replace(
+        problem, design=replace(problem.design, shift=seen.shift, scale=seen.scale)
+    )
+    sites, homes = locations.sites(rng), locations.areas.home[~locations.located]
+
+    def places(count: int) -> Floats:
+        return sites.xy[sites.pick(np.tile(homes, (count, 1)), rng)]
+
+    def evaluate(sample: Floats) -> Floats:
+        parts = np.array_split(sample, -(-len(sample) // _SAMPLES_PER_TASK))
+        batches = [(places(len(part)), part) for part in parts]
+        return np.concatenate(
+            workers.map(functools.partial(_evaluate, problem), batches)
+        )
+
+    notes, xy = [_BIAS_NOTE], locations.complete(places(1)[0])
+    check_bandwidth(xy, problem.kernel)
+    if (
+        seconds := expected_seconds(xy, problem, settings.n_samples)
+    ) > _PATIENT_SECONDS:
+        message = (
+            f"DME on {len(xy):,} rows is expected to take about {seconds / 60:,.0f} "
+            "minutes of processor time. method='cmi' takes far less, and is less biased."
+        )
+        notes.append(warn(message, PerformanceWarning))
+    path = _cross_entropy.maximise(evaluate, *_start(problem), settings, rng)
+    if not path.converged:
+        message = f"DME has not converged in {settings.max_iter} iterations. Raise max_iter or n_samples."
+        notes.append(warn(message, ConvergenceWarning))
+
+    theta, sig2 = _unpack(path.mean[-_cross_entropy.WINDOW :].mean(axis=0))
+    draws = workers.map(
+        functools.partial(_draw, problem, theta, float(sig2)), places(n_draws)
+    )
+    fits = [draw.fit for draw in draws]
+    _, within, between = _rubin.combine(
+        np.array([f.theta for f in fits]), [f.cov for f in fits]
+    )
+    search = np.diag(
+        (path.spread[-1, :-1] * np.append(np.ones(theta.size - 1), 1 - theta[-1] ** 2))
+        ** 2
+    )
+    description = f"{len(path.mean)} iterations of {settings.n_samples} samples"
+    run = Run(between, search, path.converged, description, _trace(problem, path))
+    return Estimate(
+        problem.design,
+        theta,
+        within + between + search,
+        float(sig2),
+        draws,
+        run=run,
+        notes=tuple(notes),
+        seed=seed,
+    )
+
+
+class DME(LagResult):
+    """The double-marginalisation estimator of Arbia and others.
+
+    It maximises the likelihood of the located rows' y by the cross-entropy method,
+    drawing the unknown locations afresh from the intensity for every evaluation. Its
+    rho is less biased than the baselines', but still too near zero.
+
+    Parameters
+    ----------
+    y, x, w, islands, name_y, name_x, name_w, name_ds
+        As in :class:`NCM`, with a :class:`CoarseW`.
+    n_samples : int, optional
+        Parameter vectors tried in each iteration: by default 20 for each parameter,
+        and at least 100.
+    elite : float, default 0.1
+        The share of them that guides the next iteration.
+    smoothing : float, default 0.7
+        How far the search moves toward the elite, above 0 and at most 1.
+    max_iter : int, default 100
+        The search stops earlier once it has narrowed, and five iterations have raised
+        the mean log-likelihood by less than its standard error.
+    n_draws : int, default 20
+        Location draws behind the standard errors and the impacts.
+    seed, n_jobs, progress
+        As in :func:`fit`.
+
+    See Also
+    --------
+    LagResult : The attributes and methods of every fit.
+
+    Examples
+    --------
+    >>> data, regions = pc.study.scenario("A").simulate(seed=0)
+    >>> w = pc.CoarseW(data, "region", regions, bandwidth=0.5)
+    >>> pc.DME(data["y"], data[["x1", "x2"]], w, seed=0).converged
+    True
+    """
+
+    method, _label, _long_name = "dme", "DME", "DOUBLE MARGINALISATION"
+
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        *,
+        islands: str = "mean",
+        n_samples: int | None = None,
+        elite: float = 0.1,
+        smoothing: float = 0.7,
+        max_iter: int = 100,
+        n_draws: int = 20,
+        name_y: str | None = None,
+        name_x: Sequence[str] | None = None,
+        name_w: str | None = None,
+        name_ds: str | None = None,
+        seed: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        problem = make_problem(y, x, w, islands, name_y, name_x, name_w, name_ds)
+        if n_samples is None:
+            n_samples = max(100, 20 * (problem.design.x.shape[1] + 3))
+        settings = _cross_entropy.Settings(n_samples, elite, smoothing, max_iter)
+        n_draws, seed = check_count("n_draws", n_draws, least=2), entropy(seed)
+        with Workers(
+            n_jobs, progress, "DME", small=len(problem.design.y) < 600
+        ) as workers:
+            if problem.locations.n_coarsened:
+                estimate = _estimate(problem, settings, n_draws, seed, workers)
+            else:
+                estimate = fit_once(problem, "ncm")
+        super().__init__(problem, estimate)

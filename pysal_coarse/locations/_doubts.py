@@ -1,0 +1,100 @@
+"""Signs that points passed as located are not what they seem."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from .._checks import name_rows
+from .._typing import Bools, Floats
+from .._warnings import warn
+from ._regions import Level
+
+_NEAR_CENTRE, _ON_CENTRE = 5e-3, 2e-4  # of the side of a square with the region's area
+_REMEDY = (
+    "If they are a geocoder's coarse or failed matches, mark them with located= "
+    "(see pc.located_from)."
+)
+
+
+def check_origin(xy: Floats, index: pd.Index, notes: list[str]) -> None:
+    """Warn of rows at (0, 0), unless a lone one lies among the others."""
+    at_origin = (xy == 0).all(axis=1)
+    others = xy[~at_origin & ~np.isnan(xy[:, 0])]
+    if not at_origin.any() or len(others) == 0:
+        return
+    apart = np.abs(others).max(axis=1).min() > np.ptp(others, axis=0).max()
+    if apart or at_origin.sum() > 1:
+        rows = name_rows(index, at_origin)
+        notes.append(warn(f"{rows} passed as located lie at (0, 0). {_REMEDY}"))
+
+
+def _stacked_on_centres(xy: Floats, level: Level) -> Bools:
+    rows = np.flatnonzero((level.region >= 0) & ~np.isnan(xy[:, 0]))
+    region = level.region[rows]
+    spots = pd.DataFrame({"region": region, "x": xy[rows, 0], "y": xy[rows, 1]})
+    stack = spots.groupby(list(spots))["x"].transform("size").to_numpy()
+    centres = (shapely.centroid(level.shapes), shapely.point_on_surface(level.shapes))
+    gaps = [
+        np.hypot(*(xy[rows] - shapely.get_coordinates(c)[region]).T) for c in centres
+    ]
+    gap = np.minimum(*gaps) / np.sqrt(shapely.area(level.shapes))[region]
+    flagged = np.zeros(len(xy), dtype=bool)
+    near = (gap <= _NEAR_CENTRE) & (stack > 1)
+    # One building may stand near a centre by chance; many do not, nor one exactly on it.
+    if (gap[near] <= _ON_CENTRE).any() or len(set(region[near])) > max(
+        1, len(level.shapes) / 10
+    ):
+        flagged[rows] = near | (gap <= _ON_CENTRE)
+        return flagged
+
+    # A geocoder's centres need not be the polygon's. They show as one large stack in
+    # nearly every region, among rows that otherwise stand apart.
+    size = np.bincount(region, minlength=len(level.shapes))
+    large = (stack >= 3) & (stack >= 0.15 * size[region])
+    stacks = np.bincount(region[large], 1 / stack[large], len(size)).round()
+    alone = np.bincount(region[stack == 1], minlength=len(size))
+    suspect = (stacks == 1) & (alone >= 0.15 * size)
+    if suspect.sum() >= max(3, 0.8 * (size >= 10).sum()):
+        flagged[rows] = large & suspect[region]
+    return flagged
+
+
+def check_centres(
+    xy: Floats, levels: list[Level], index: pd.Index, notes: list[str]
+) -> None:
+    """Warn of rows stacked on their region's centre."""
+    stacked = np.zeros(len(xy), dtype=bool)
+    for level in levels:
+        stacked |= _stacked_on_centres(xy, level)
+    if stacked.any():
+        rows = name_rows(index, stacked)
+        notes.append(
+            warn(
+                f"{rows} passed as located are stacked on their region's centroid. {_REMEDY}"
+            )
+        )
+
+
+def count_outside(xy: Floats, level: Level, notes: list[str]) -> int:
+    """Count the located rows outside their own region; refuse regions that lie apart."""
+    located = ~np.isnan(xy[:, 0])
+    rows = located & (level.region >= 0)
+    shapely.prepare(level.shapes)
+    inside = shapely.intersects_xy(level.shapes[level.region[rows]], *xy[rows].T)
+    if located.any() and len(level.shapes) and not inside.any():
+        extent = shapely.box(*shapely.total_bounds(level.shapes))
+        if not shapely.dwithin(extent, shapely.multipoints(xy[located]), extent.length):
+            raise ValueError(
+                "The located points lie far from all of the regions. Check the CRS of "
+                "both, and whether longitude and latitude are swapped."
+            )
+    outside = int(np.sum(~inside))
+    if outside > inside.size / 2:
+        notes.append(
+            warn(
+                f"{outside} of {inside.size} located rows lie outside the region that "
+                "their label names. Check the CRS, and that the polygons are keyed by "
+                "the same labels as the rows."
+            )
+        )
+    return outside

@@ -1,0 +1,257 @@
+"""All that is known about where the rows are, and pools of possible sites."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from .._checks import align, check_choice, check_column, check_number, name_rows
+from .._typing import Bools, Floats, Ints
+from .._warnings import warn
+from . import _doubts
+from ._cover import Cover, make_cover, read_levels
+from ._intensity import CandidateIntensity, FunctionIntensity, Intensity
+from ._plane import Plane, choose_plane
+from ._points import find_points, geometry_of, read_flags
+from ._regions import polygons_by_column
+from ._smoothing import KernelIntensity
+
+_SITES_PER_ROW = 24
+_SITES_FOR_SMALL_AREAS = 40_000  # shared among all the areas, as a floor
+_LEAST_SITES, _MOST_FLOOR = 64, 1024
+_MOST_SITES = 4_000_000
+
+
+class Sites(NamedTuple):
+    """Draws from the intensity. Area ``a`` owns ``start[a]`` to ``start[a + 1]``.
+
+    ``parent`` is the located row whose bump gave the site, or -1.
+    """
+
+    xy: Floats
+    start: Ints
+    parent: Ints
+
+    def pick(self, areas: Ints, rng: np.random.Generator) -> Ints:
+        """Pick one site at random in each of the given areas."""
+        return rng.integers(self.start[areas], self.start[areas + 1])
+
+
+@dataclass(frozen=True)
+class Locations:
+    """The located rows' points in the plane, and the others' areas.
+
+    ``xy`` and ``source_xy`` (in the caller's CRS) are NaN where a row is coarsened.
+    ``cover`` is None if no row is, and no region was named.
+    """
+
+    xy: Floats
+    source_xy: Floats
+    located: Bools
+    index: pd.Index
+    plane: Plane
+    cover: Cover | None
+    intensity: Intensity
+    n_outside: int
+    notes: tuple[str, ...]
+
+    @property
+    def n_coarsened(self) -> int:
+        """The number of rows without a point."""
+        return int(np.sum(~self.located))
+
+    @property
+    def areas(self) -> Cover:
+        """The cover, for code that runs only where there is one."""
+        if self.cover is None:
+            raise ValueError("The rows have no regions. Pass region= to name them.")
+        return self.cover
+
+    def sites(self, rng: np.random.Generator, also: Ints | None = None) -> Sites:
+        """Draw a pool for the areas of the coarsened rows, and those of rows ``also``."""
+        cover = self.areas
+        rows = np.bincount(cover.home[~self.located], minlength=len(cover.areas))
+        extra = np.bincount(
+            cover.home[[] if also is None else also], minlength=rows.size
+        )
+        used = rows + extra > 0
+        per_row = np.clip(_MOST_SITES // max(rows.sum(), 1), 4, _SITES_PER_ROW)
+        floor = np.clip(
+            _SITES_FOR_SMALL_AREAS // max(used.sum(), 1), _LEAST_SITES, _MOST_FLOOR
+        )
+        quota = np.where(used, np.maximum(per_row * rows + 4 * extra, floor), 0)
+        xy, parent = self.intensity.sample(cover.areas[used], quota[used], rng)
+        return Sites(xy, np.append(0, np.cumsum(quota)), parent.astype(np.int32))
+
+    def complete(self, places: Floats) -> Floats:
+        """Return every row's coordinates, with the coarsened rows at ``places``."""
+        xy = self.xy.copy()
+        xy[~self.located] = places
+        return xy
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """Draw a place for each coarsened row from the intensity."""
+        if self.located.all():
+            return np.empty((0, 2))
+        sites = self.sites(rng)
+        return sites.xy[sites.pick(self.areas.home[~self.located], rng)]
+
+    def centroids(self) -> Floats:
+        """Return the centroid of each coarsened row's area."""
+        centres = shapely.get_coordinates(shapely.centroid(self.areas.areas))
+        return centres[self.areas.home[~self.located]]
+
+    def propensity(self) -> pd.DataFrame:
+        """Count the rows of each finest region, and the share of them located."""
+        if not self.areas.levels:
+            raise ValueError("The rows have no regions. Pass region= to name them.")
+        level = self.areas.levels[0]
+        inside = level.region >= 0
+        rows = np.bincount(level.region[inside], minlength=len(level.names))
+        seen = np.bincount(level.region[inside & self.located], minlength=rows.size)
+        table = {"rows": rows, "located": seen, "propensity": seen / rows}
+        return pd.DataFrame(table, pd.Index(level.names, name="region"))
+
+    def to_geometry(self, places: Floats) -> Any:
+        """Return every row's point in the caller's CRS."""
+        xy = self.source_xy.copy()
+        xy[~self.located] = self.plane.outward(places)
+        return gpd.points_from_xy(*xy.T, crs=self.plane.source)
+
+
+def label_columns(data: pd.DataFrame, region: Any) -> list[pd.Series]:
+    """Return the labels that ``region`` names, finest first."""
+    if region is None:
+        return []
+    if isinstance(region, pd.Series | np.ndarray):
+        name = getattr(region, "name", None) or "region"
+        return [pd.Series(align("region", region, data.index), data.index, name=name)]
+    table = data.reset_index(allow_duplicates=True).set_axis(data.index)
+    return [
+        check_column(
+            "region",
+            name,
+            table if name in data.index.names and name not in data else data,
+        )
+        for name in (region if isinstance(region, list | tuple) else [region])
+    ]
+
+
+def _choose_intensity(
+    choice: Any, sigma: float | None, xy: Floats, cover: Cover, plane: Plane
+) -> Intensity:
+    rows = np.flatnonzero(~np.isnan(xy[:, 0]))
+    if callable(choice):
+        return FunctionIntensity(choice, plane)
+    if isinstance(choice, pd.DataFrame | pd.Series):
+        return CandidateIntensity(choice, plane)
+    if choice == "uniform" or (choice is None and rows.size == 0):
+        return Intensity()
+    if rows.size == 0:
+        raise ValueError(
+            "There are no located rows to estimate the intensity from. Pass "
+            "intensity='uniform', a function, or candidate points."
+        )
+    return KernelIntensity(xy, rows, cover.weight, cover.window, sigma)
+
+
+def locate(
+    data: gpd.GeoDataFrame,
+    *,
+    region: Any = None,
+    regions: Any = None,
+    located: Any = None,
+    intensity: Any = None,
+    intensity_bandwidth: float | None = None,
+    anywhere: bool = False,
+    keep: Bools | None = None,
+) -> Locations:
+    """Check and gather what the data say about the place of each row to ``keep``."""
+    crs = geometry_of(data).crs
+    data = data.to_frame() if isinstance(data, gpd.GeoSeries) else data
+    if not (
+        intensity is None
+        or callable(intensity)
+        or isinstance(intensity, pd.DataFrame | pd.Series)
+    ):
+        intensity = check_choice("intensity", intensity, ("kernel", "uniform"))
+    if intensity_bandwidth is not None:
+        check_number("intensity_bandwidth", intensity_bandwidth)
+        if not (
+            intensity is None or (isinstance(intensity, str) and intensity == "kernel")
+        ):
+            raise ValueError(
+                "intensity_bandwidth is for intensity='kernel'. Leave one out."
+            )
+    notes: list[str] = []
+    labels = label_columns(data, region)
+    if keep is not None:
+        located = (
+            None if located is None else read_flags("located", located, data)[keep]
+        )
+        data, labels = data[keep], [column[keep] for column in labels]
+    points = find_points(data, located)
+    polygons = polygons_by_column([column.name for column in labels], regions)
+    given = [shapes for shapes in polygons if shapes is not None]
+    has_shape = shapely.is_geometry(points.shapes)
+    known = np.vstack(
+        [points.xy[points.located], shapely.get_coordinates(points.shapes)]
+    )
+    if len(known) == 0 and not given:
+        raise ValueError(
+            "There are no located rows, and no polygons to place them in. Check the "
+            "geometry and located=, or pass regions= and use method='fullml'."
+        )
+    _doubts.check_origin(points.xy, data.index, notes)
+    plane = choose_plane(crs, known, given[0] if given else None, notes)
+    xy, shapes = plane.inward(points.xy), points.shapes.copy()
+    shapes[has_shape] = plane.shapes(shapes[has_shape])
+    if (flat := has_shape & ~(shapely.area(shapes) > 0)).any():
+        raise ValueError(
+            f"The polygon of {name_rows(data.index, flat)} has no area. Mend it, or "
+            "give the row a point."
+        )
+
+    cover, chosen, outside = None, Intensity(), 0
+    if labels or not points.located.all():
+        levels = read_levels(
+            labels, polygons, xy, ~points.located & ~has_shape, plane, notes
+        )
+        if levels and polygons[0] is not None:
+            outside = _doubts.count_outside(xy, levels[0], notes)
+        _doubts.check_centres(xy, levels, data.index, notes)
+        cover = make_cover(xy, shapes, labels, levels, data.index, anywhere)
+        chosen = _choose_intensity(intensity, intensity_bandwidth, xy, cover, plane)
+        _check_mass(chosen, cover, points.located, data.index, notes)
+    return Locations(
+        xy,
+        points.xy,
+        points.located,
+        data.index,
+        plane,
+        cover,
+        chosen,
+        outside,
+        tuple(notes),
+    )
+
+
+def _check_mass(
+    intensity: Intensity,
+    cover: Cover,
+    located: Bools,
+    index: pd.Index,
+    notes: list[str],
+) -> None:
+    needed = np.unique(cover.home[~located])
+    if needed.size and (empty := intensity.is_empty(cover.areas[needed])).any():
+        rows = name_rows(index, ~located & np.isin(cover.home, needed[empty]))
+        notes.append(
+            warn(
+                f"The intensity is zero throughout the region of {rows}, so they are "
+                "drawn uniformly in it. Check that the intensity covers every region."
+            )
+        )

@@ -1,0 +1,148 @@
+"""Hiding coordinates, and describing coordinates that a privacy mask has moved."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from .._checks import align, check_column, check_number, name_rows
+from .._random import entropy, stream
+from .._typing import Floats, Seed
+from ._locations import label_columns
+from ._plane import choose_plane
+from ._points import find_points, geometry_of, read_flags
+from ._regions import given_level, polygons_by_column
+
+_SEGMENTS = 16  # in a quarter circle
+
+
+def _with_geometry(data: gpd.GeoDataFrame, shapes: Any) -> gpd.GeoDataFrame:
+    copy = data.copy()
+    copy[data.geometry.name] = gpd.array.from_shapely(shapes, crs=data.crs)
+    return copy
+
+
+def coarsen(
+    data: gpd.GeoDataFrame, share: float = 0.4, seed: Seed = None
+) -> gpd.GeoDataFrame:
+    """Return a copy in which a random share of the points is hidden.
+
+    Parameters
+    ----------
+    data : geopandas.GeoDataFrame
+        The rows. Only the active geometry is hidden, so drop any column that repeats
+        the coordinates before you share the copy.
+    share : float, default 0.4
+        The share of the located rows to hide, from 0 to 1.
+    seed : int, optional
+        Fixes which rows are hidden.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        The same rows, with None as the geometry of the hidden ones.
+
+    Examples
+    --------
+    >>> int(pc.coarsen(pc.datasets.athens(), share=0.4, seed=0).geometry.isna().sum())
+    400
+    """
+    if share not in (0, 1):
+        check_number("share", share, 0, 1)
+    rows = np.flatnonzero(find_points(data).located)
+    shapes = np.array(geometry_of(data).array)
+    shapes[
+        stream(entropy(seed), "coarsen").permutation(rows)[: round(share * rows.size)]
+    ] = None
+    return _with_geometry(data, shapes)
+
+
+def _radii(name: str, value: Any, data: gpd.GeoDataFrame) -> Floats:
+    if isinstance(value, str):
+        value = check_column(name, value, data)
+    if np.ndim(value) == 0:
+        return np.full(len(data), float(value))
+    return np.asarray(align(name, value, data.index), dtype=float)
+
+
+def mask_areas(
+    data: gpd.GeoDataFrame,
+    radius: Any,
+    *,
+    inner_radius: Any = 0.0,
+    region: Any = None,
+    regions: Any = None,
+    masked: Any = None,
+) -> gpd.GeoDataFrame:
+    """Replace points that a privacy mask has displaced by the areas they came from.
+
+    The fit takes the displacement to be uniform over the disc or ring.
+
+    Parameters
+    ----------
+    data : geopandas.GeoDataFrame
+        The rows, at their displaced points.
+    radius, inner_radius : float, column name or array
+        The greatest and the least displacement, in the CRS's units, or in metres for
+        longitude and latitude. An inner radius makes the disc a donut.
+    region, regions : optional
+        The label column and its polygons, if the mask kept each point in its region.
+    masked : column name or array, optional
+        Which rows were displaced. By default, all that have a point.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A copy with a polygon for each masked row, ready for :func:`fit`.
+
+    Examples
+    --------
+    >>> areas = pc.mask_areas(pc.datasets.athens(), 300, inner_radius=50)
+    >>> areas.geom_type.unique().tolist()
+    ['Polygon']
+    """
+    points = find_points(
+        data, None if masked is None else read_flags("masked", masked, data)
+    )
+    rows = points.located
+    outer, inner = (
+        _radii("radius", radius, data)[rows],
+        _radii("inner_radius", inner_radius, data)[rows],
+    )
+    if not (np.isfinite(outer) & (inner >= 0) & (inner < outer)).all():
+        raise ValueError(
+            "Each masked row needs 0 <= inner_radius < radius, both finite. Mend the radii."
+        )
+    if (region is None) != (regions is None):
+        raise ValueError(
+            "To keep the areas within regions, pass both region= and regions=."
+        )
+    labels = label_columns(data, region)
+    polygons = polygons_by_column([column.name for column in labels], regions)
+    plane = choose_plane(
+        data.crs, points.xy[rows], polygons[0] if polygons else None, []
+    )
+    xy = plane.inward(points.xy)
+    centres = shapely.points(xy[rows])
+    # The polygon goes round the circle, so that it holds every possible origin.
+    areas = shapely.buffer(
+        centres, outer / np.cos(np.pi / 4 / _SEGMENTS), quad_segs=_SEGMENTS
+    )
+    areas = shapely.difference(
+        areas, shapely.buffer(centres, inner, quad_segs=_SEGMENTS)
+    )
+    if labels and polygons[0] is not None:
+        level = given_level(labels[0], polygons[0], xy, rows, plane)
+        home = level.region[rows]
+        areas[home >= 0] = shapely.intersection(
+            areas[home >= 0], level.shapes[home[home >= 0]]
+        )
+    if (empty := ~(shapely.area(areas) > 0)).any():
+        raise ValueError(
+            f"No part of their region is within the radius of {name_rows(data.index[rows], empty)}. "
+            "Check their labels and the radius, or leave region= out."
+        )
+    shapes = np.array(data.geometry.array)
+    shapes[rows] = shapely.transform(areas, plane.outward)
+    return _with_geometry(data, shapes)

@@ -1,0 +1,104 @@
+"""Reading from a GeoDataFrame which rows are located, and where."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from .._checks import align, check_column, listing, name_rows
+from .._typing import Bools, Floats, Shapes
+from ._labels import fold
+
+_YES = ("true", "t", "yes", "y", "1", "1.0")
+_NO = ("false", "f", "no", "n", "0", "0.0")
+_POINT, _POLYGON, _MULTIPOINT, _MULTIPOLYGON, _COLLECTION = 0, 3, 4, 6, 7
+
+
+@dataclass(frozen=True)
+class Points:
+    """Each row's point or own polygon, in the caller's CRS.
+
+    ``xy`` is NaN for a row that is not located, so no later step can see a hidden
+    coordinate. ``shapes`` is None but for the rows whose geometry is a polygon.
+    """
+
+    xy: Floats
+    located: Bools
+    shapes: Shapes
+
+
+def geometry_of(data: Any, name: str = "data") -> gpd.GeoSeries:
+    """Return the active geometry of a GeoDataFrame, or a GeoSeries as it is."""
+    if isinstance(data, gpd.GeoSeries):
+        return data
+    if isinstance(data, gpd.GeoDataFrame) and data.active_geometry_name in data.columns:
+        return data.geometry
+    raise TypeError(
+        f"{name} must be a GeoDataFrame with an active geometry column, not "
+        f"{type(data).__name__}. Use geopandas.GeoDataFrame(table, geometry=..., "
+        "crs=...), set_geometry, or pc.read_points for a file of points."
+    )
+
+
+def read_flags(name: str, flags: Any, data: pd.DataFrame) -> Bools:
+    """Read a column name or an array of booleans, 0/1 or yes/no."""
+    if np.ndim(flags) == 0:
+        flags = check_column(name, flags, data)
+    values = pd.Series(align(name, flags, data.index)).astype(object)
+    codes, distinct = pd.factorize(values)
+    words = [fold(value) for value in distinct]
+    unknown = [v for v, w in zip(distinct, words, strict=True) if w not in _YES + _NO]
+    if unknown:
+        raise ValueError(
+            f"{name} must hold booleans, 0/1 or yes/no, but holds {listing(unknown)}. "
+            "For a geocoder's match levels, pass pc.located_from(data)."
+        )
+    if (codes < 0).any():
+        raise ValueError(
+            f"{name} is missing in {name_rows(data.index, codes < 0)}. Fill it in, "
+            "for example with .fillna(False)."
+        )
+    return np.isin(words, _YES)[codes]
+
+
+def find_points(data: gpd.GeoDataFrame, located: Any = None) -> Points:
+    """Find the located rows: by default, those that have a point."""
+    geometry = np.asarray(geometry_of(data).array)
+    if len(geometry) == 0:
+        raise ValueError("The data have no rows. Check how they were read or filtered.")
+    marked = None if located is None else read_flags("located", located, data)
+    kind = np.where(shapely.is_empty(geometry), -1, shapely.get_type_id(geometry))
+    is_area = np.isin(kind, (_POLYGON, _MULTIPOLYGON, _COLLECTION))
+    is_area[is_area] = shapely.get_dimensions(geometry[is_area]) == 2
+    is_point = np.isin(kind, (_POINT, _MULTIPOINT))
+    is_point &= shapely.get_num_coordinates(geometry) == 1
+    wanted = np.ones(len(geometry), dtype=bool) if marked is None else marked
+
+    strange = wanted & (kind >= 0) & ~is_area & ~is_point
+    if strange.any():
+        raise ValueError(
+            f"The geometry of {name_rows(data.index, strange)} is a "
+            f"{geometry[strange][0].geom_type}. Give each row one point, a polygon "
+            "that holds it, or no geometry."
+        )
+    xy = np.full((len(geometry), 2), np.nan)
+    xy[wanted & is_point] = shapely.get_coordinates(geometry[wanted & is_point])
+    # Reprojecting a point of NaNs can turn both of them into infinities.
+    xy[~np.isfinite(xy).any(axis=1)] = np.nan
+    has_point = np.isfinite(xy).all(axis=1)
+    partial = ~has_point & ~np.isnan(xy).all(axis=1)
+    if partial.any():
+        raise ValueError(
+            f"One of the two coordinates is missing or infinite in "
+            f"{name_rows(data.index, partial)}. Mend them, or set their geometry to "
+            "None if they have only a region."
+        )
+    if marked is not None and (marked & ~has_point).any():
+        raise ValueError(
+            f"located marks {name_rows(data.index, marked & ~has_point)} as located, "
+            "but they have no point. Mark them False, or give them coordinates."
+        )
+    return Points(xy, has_point, np.where(is_area, geometry, None))

@@ -1,0 +1,68 @@
+"""Coefficients with their tests and intervals, under spreg's names."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Floats
+from . import _rubin
+from ._render import Displayed
+
+
+class Coefficients(Displayed):
+    """Estimates whose covariance ``cov`` has a part ``between`` imputations."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        betas: Floats,
+        cov: Floats,
+        between: Floats,
+        imputations: float,
+    ) -> None:
+        self.name_x, self.k = list(names), len(names)
+        self.betas, self.vm, self.std_err = betas[:, None], cov, np.sqrt(np.diag(cov))
+        share = np.diag(between) / np.diag(cov)
+        self.location_share = pd.Series(
+            share, pd.Index(names, name="variable"), name="location_share", copy=True
+        )
+        self._df = _rubin.degrees_of_freedom(share, imputations)
+        table = self.tidy().reset_index()
+        self.z_stat = list(zip(table["z"], table["p_value"], strict=True))
+        self.output = table.iloc[:, :5].set_axis(
+            ["var_names", "coefficients", "std_err", "zt_stat", "prob"], axis=1
+        )
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the coefficients, in the order of ``betas``.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``std_err``, ``z``, ``p_value``, ``lower`` and ``upper``.
+            Pooled imputations use Student's t with Rubin's degrees of freedom.
+
+        Examples
+        --------
+        >>> pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400).tidy().index.tolist()
+        ['CONSTANT', 'size', 'W_price']
+        """
+        return _rubin.coefficient_table(
+            self.name_x, self.betas[:, 0], self.std_err, self._df, alpha
+        )
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the ``lower`` and ``upper`` ends of intervals of level ``1 - alpha``.
+
+        Examples
+        --------
+        >>> pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400).conf_int().shape
+        (3, 2)
+        """
+        return self.tidy(alpha)[["lower", "upper"]]

@@ -1,0 +1,125 @@
+"""Checks of a fit: Moran's I of its residuals, and what being coarsened depends on."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._typing import Ints
+from ..locations._locations import Locations
+from ._draws import weights_draws
+from ._estimate import Estimate, Problem
+from ._render import Displayed, Table
+
+_LEVEL = 0.05
+
+
+def moran(problem: Problem, estimate: Estimate) -> pd.DataFrame:
+    """Return Moran's I of the residuals at each draw, with the W of that draw."""
+    import esda  # slow to import
+
+    design, rows = estimate.design, []
+    unlagged = design.response - design.basis @ estimate.theta[:-1]
+    weights = weights_draws(problem, estimate)
+    for draw in estimate.draws:
+        # Permutations would use the global random state; their moments are known.
+        found = esda.Moran(
+            unlagged - estimate.theta[-1] * draw.lag, weights.pop(0), permutations=0
+        )
+        rows.append((found.I, found.EI, found.z_rand, found.p_rand))
+    index = pd.RangeIndex(len(rows), name="draw")
+    return pd.DataFrame(rows, index, ["I", "expected", "z", "p_value"], dtype=float)
+
+
+def _groups(locations: Locations) -> Ints:
+    """Return the finest regions that tell every coarsened row, or else one group."""
+    for level in locations.areas.levels:
+        if (level.region[~locations.located] >= 0).all():
+            return level.region + 1
+    return np.zeros(len(locations.located), dtype=int)
+
+
+class CoarseningCheck(Displayed):
+    """Whether being coarsened depends on y or x, within regions.
+
+    It regresses being coarsened (0 or 1) on y and x with an effect for each region,
+    and uses standard errors that are robust to unequal variances.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        ``effect`` is the change in the probability of being coarsened for one standard
+        deviation of the variable.
+    p_value : float
+        Of the joint test that neither y nor x matters.
+
+    Examples
+    --------
+    >>> sales = pc.coarsen(pc.datasets.athens(), share=0.4, seed=0)
+    >>> model = pc.fit("price ~ size", sales, region="department", bandwidth=400, method="srem")
+    >>> model.coarsening_check().p_value > 0.05
+    True
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        locations, design = problem.locations, problem.design
+        if locations.located.all() or not locations.located.any():
+            raise ValueError(
+                "The check needs both located and coarsened rows, and the data have one kind."
+            )
+        groups = _groups(locations)
+        frame = pd.DataFrame(
+            np.column_stack(
+                [~locations.located, design.y / design.y.std(), design.standard_x]
+            )
+        )
+        centred = (frame - frame.groupby(groups).transform("mean")).to_numpy()
+        hidden, columns = centred[:, 0], centred[:, 1:]
+        inverse = np.linalg.pinv(columns.T @ columns, rtol=1e-10, hermitian=True)
+        effect = inverse @ columns.T @ hidden
+        scores = (columns * (hidden - columns @ effect)[:, None]) @ inverse
+        spare = max(len(hidden) - np.unique(groups).size - effect.size, 1)
+        cov = scores.T @ scores * len(hidden) / spare
+        std_err = np.sqrt(np.diag(cov))
+        # A variable that is constant within regions cannot be tested.
+        std_err[(columns.std(axis=0) < 1e-8) | (std_err == 0)] = np.nan
+        z = effect / std_err
+        self.table = pd.DataFrame(
+            {
+                "effect": effect,
+                "std_err": std_err,
+                "z": z,
+                "p_value": 2 * special.ndtr(-np.abs(z)),
+            },
+            pd.Index([design.name_y, *design.name_x], name="variable"),
+        )
+        wald = effect @ np.linalg.pinv(cov, rtol=1e-10, hermitian=True) @ effect
+        self.p_value = float(
+            special.chdtrc(max(np.linalg.matrix_rank(inverse), 1), wald)
+        )
+
+    def _tables(self) -> list[Table]:
+        if self.p_value >= _LEVEL:
+            meaning = "There is no sign that it depends on y or x: the located rows look like a fair sample of their regions."
+        elif self.table["p_value"].iloc[0] < _LEVEL:
+            meaning = (
+                "It depends on y. SREM, REM and DME use the located y alone, so they gain a "
+                "selection bias. CIP, FullML and CalibratedMI use every y and do not, but "
+                "the intensity comes from the located rows: supply one if you can."
+            )
+        else:
+            meaning = (
+                "It depends on x. Every estimator conditions on x, so none gains a bias from "
+                "that alone. If the effects vary with x, SREM, REM and DME describe the "
+                "located rows only."
+            )
+        notes = [
+            f"Joint test: p = {self.p_value:.4f}. {meaning}",
+            "No check can tell whether it depends on the place within a region.",
+        ]
+        return [
+            Table.of(
+                "Does being coarsened depend on y or x, within regions?",
+                self.table,
+                notes,
+            )
+        ]

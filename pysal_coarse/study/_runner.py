@@ -1,0 +1,265 @@
+"""Running estimators over the replications of scenarios."""
+
+import functools
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_count, listing
+from .._parallel import Workers
+from .._prepare import ESTIMATORS, check_methods, prepare, split_options
+from .._random import stream
+from .._warnings import CoarseWarning, quietly, warn
+from ..results._impacts import KINDS
+from ..results._result import LagResult
+from ._journal import Journal
+from ._report import summarise
+from ._scenarios import QUANTITIES, SCENARIOS, Scenario, scenario
+
+_Scenarios = str | Scenario | Iterable[str | Scenario]
+
+
+def _quantities(model: LagResult) -> list[list[float]]:
+    """Return the estimate and the interval of each of ``QUANTITIES``."""
+    table, impacts = (
+        model.tidy()[["estimate", "lower", "upper"]].to_numpy(),
+        model.impacts().iloc[0],
+    )
+    rows = [table[-1], *table[:-1], (model.sig2**0.5, np.nan, np.nan)]
+    rows += [
+        impacts[[kind, f"{kind}_lower", f"{kind}_upper"]].to_numpy() for kind in KINDS
+    ]
+    return np.array(rows).tolist()
+
+
+def _replication(
+    methods: list[str], seed: int, options: dict[str, Any], task: tuple[Scenario, int]
+) -> dict[str, Any]:
+    design, number = task
+    data_seed, fit_seed = (
+        stream(seed, "replication", number).integers(2**63, size=2).tolist()
+    )
+    for_data, options = split_options(options, methods)
+    for_data = {
+        "bandwidth": design.bandwidth,
+        "kernel": design.kernel,
+        "islands": "zero",
+    } | for_data
+
+    @functools.cache
+    def prepared(hide: bool) -> Any:
+        data, regions = design.simulate(data_seed, hide=hide)
+        return prepare(
+            "y ~ x1 + x2", data, region="region", regions=regions, **for_data
+        ).with_bandwidth()
+
+    outcomes: dict[str, Any] = {}
+    for method in methods:
+        settings = {
+            "engine": "sparse",
+            "seed": fit_seed,
+            "n_jobs": 1,
+            "progress": False,
+        } | options
+        try:
+            with quietly():
+                model = prepared(method != "ncm").fit(method, **settings)
+            outcomes[method] = {
+                "values": _quantities(model),
+                "converged": model.converged,
+                "error": "",
+            }
+        except Exception as error:  # counted and reported; one must not end the run
+            outcomes[method] = {
+                "values": [[np.nan] * 3] * len(QUANTITIES),
+                "converged": False,
+                "error": f"{type(error).__name__}: {error}",
+            }
+    return outcomes
+
+
+def _fingerprint(design: Scenario) -> dict[str, Any]:
+    """Describe a scenario; its functions and window count by the data that they give."""
+    data, regions = design.simulate(0, hide=False)
+    arrays = (
+        data[["y", "region"]].to_numpy(float),
+        design._xy,
+        design._hiding,
+        regions.area.to_numpy(),
+    )
+    digest = hashlib.sha256(
+        b"".join((np.round(each, 6) + 0.0).tobytes() for each in arrays)
+    ).hexdigest()
+    values = {
+        field.name: getattr(design, field.name)
+        for field in fields(design)
+        if field.repr
+    }
+    plain = {
+        key: np.asarray(value).tolist()
+        for key, value in values.items()
+        if not callable(value)
+    }
+    return plain | {"data": digest[:16]}
+
+
+def _designs(scenarios: _Scenarios | None) -> list[Scenario]:
+    if isinstance(scenarios, Scenario):
+        return [scenarios]
+    if isinstance(scenarios, Mapping):
+        scenarios = scenarios.values()
+    designs = [
+        each if isinstance(each, Scenario) else scenario(each)
+        for each in (SCENARIOS if scenarios is None else scenarios)
+    ]
+    names = [design.name for design in designs]
+    if not names or len(set(names)) < len(names):
+        raise ValueError(
+            f"Give at least one scenario, and each its own name, not {names}."
+        )
+    return designs
+
+
+def replicate(
+    scenarios: _Scenarios | None = None,
+    methods: Iterable[str] | None = None,
+    replications: int = 300,
+    *,
+    seed: int = 0,
+    folder: str | os.PathLike[str] | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit estimators to simulated data sets, and return every estimate.
+
+    Parameters
+    ----------
+    scenarios : str, Scenario, or a list of them, optional
+        By default the paper's eight. ``"ABC"`` names three.
+    methods : list of str, optional
+        By default all seven.
+    replications : int, default 300
+        Data sets for each scenario.
+    seed : int, default 0
+        One seed gives one result, however the work is spread or interrupted.
+    folder : path, optional
+        Where results are written as they arrive. The same call resumes from there.
+    n_jobs : int, optional
+        Processes. Inside ``joblib.parallel_config(backend="dask")``, the work goes to
+        the Dask cluster.
+    progress : bool, optional
+        Show a progress bar. By default, in a terminal or notebook.
+    **options
+        Arguments of :func:`~pysal_coarse.fit`, such as ``n_imputations``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``scenario``, ``replication``, ``method`` and ``quantity``, with
+        ``truth``, ``estimate``, ``covered`` (by the 95% interval), ``converged``, and
+        the ``error`` of a fit that failed.
+
+    Examples
+    --------
+    >>> pc.study.replicate("A", ["ncm", "srem"], 3).shape
+    (48, 9)
+    """
+    designs, methods = (
+        _designs(scenarios),
+        check_methods(ESTIMATORS if methods is None else methods),
+    )
+    replications, seed = (
+        check_count("replications", replications),
+        check_count("seed", seed, least=0),
+    )
+    split_options(options, methods)
+    settings = {
+        "methods": methods,
+        "replications": replications,
+        "seed": seed,
+        "options": {key: repr(value) for key, value in options.items()},
+    }
+    journal = Journal(
+        folder, settings | {"scenarios": [_fingerprint(design) for design in designs]}
+    )
+    tasks = {
+        f"{number} {design.name}": (design, number)
+        for design in designs
+        for number in range(replications)
+    }
+    pending = {key: task for key, task in tasks.items() if key not in journal.done}
+    with Workers(
+        n_jobs, progress, "Replications", small=len(pending) < 20, prefer="processes"
+    ) as workers:
+        results = workers.stream(
+            functools.partial(_replication, methods, seed, options), pending.values()
+        )
+        for key, outcomes in zip(pending, results, strict=True):
+            journal.add(key, outcomes)
+
+    rows = [
+        (
+            design.name,
+            number,
+            ESTIMATORS[method]._label,
+            quantity,
+            truth,
+            value,
+            np.nan if np.isnan(low) else float(low <= truth <= high),
+            outcome["converged"],
+            outcome["error"],
+        )
+        for key, (design, number) in tasks.items()
+        for method, outcome in journal.done[key].items()
+        for (quantity, truth), (value, low, high) in zip(
+            design.truth.items(), outcome["values"], strict=True
+        )
+    ]
+    columns = [
+        "scenario",
+        "replication",
+        "method",
+        "quantity",
+        "truth",
+        "estimate",
+        "covered",
+        "converged",
+        "error",
+    ]
+    estimates = pd.DataFrame(rows, columns=columns)
+    errors = estimates.loc[
+        (estimates["error"] != "") & (estimates["quantity"] == "rho"), "error"
+    ]
+    if len(errors):
+        warn(
+            f"{len(errors)} fits failed, and are left out of the averages: {listing(errors.unique(), 1)}",
+            CoarseWarning,
+        )
+    return estimates
+
+
+def run(
+    scenarios: _Scenarios | None = None,
+    methods: Iterable[str] | None = None,
+    replications: int = 300,
+    **options: Any,
+) -> pd.DataFrame:
+    """Run a Monte Carlo study: :func:`replicate`, then :func:`summarise`.
+
+    It takes the arguments of :func:`replicate`. :func:`report` lays out its result
+    beside the paper's.
+
+    Examples
+    --------
+    >>> table = pc.study.run(pc.study.scenario("A", rho=0.7), ["ncm", "srem"], 5)
+    >>> bias = table.query("quantity == 'rho'").set_index("method")["bias_pct"]
+    >>> bool(bias["SREM"] < -10 < bias["NCM"])
+    True
+    """
+    return summarise(replicate(scenarios, methods, replications, **options))

@@ -1,0 +1,248 @@
+"""libpysal weights that remember how they were made."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Self
+
+import geopandas as gpd
+import libpysal
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._checks import name_rows
+from .._random import entropy, stream
+from .._typing import Floats, Seed
+from ..locations._locations import Locations, locate
+from ..locations._points import find_points
+from ._kernels import Kernel, make_kernel
+from ._links import check_bandwidth, kernel_matrix
+
+
+def neighbour_dicts(matrix: sparse.csr_array, ids: list[Any]) -> tuple[dict, dict]:
+    """Return the neighbours and the weights of each id, as libpysal wants them."""
+    names = np.fromiter(ids, dtype=object, count=len(ids))[matrix.indices].tolist()
+    values, ends = matrix.data.tolist(), matrix.indptr.tolist()
+    rows = [(i, slice(a, b)) for i, a, b in zip(ids, ends, ends[1:], strict=False)]
+    return {i: names[row] for i, row in rows}, {i: values[row] for i, row in rows}
+
+
+class PointW(libpysal.weights.W):
+    """Row-standardised kernel weights for one placing of the rows.
+
+    W's dictionaries are slow to build and no estimator of ours reads them, so they
+    are built when something first asks for them.
+    """
+
+    _locations: Locations
+    _kernel: Kernel
+    _seed: int
+
+    @classmethod
+    def _of(
+        cls,
+        locations: Locations,
+        kernel: Kernel,
+        seed: int = 0,
+        places: Floats | None = None,
+    ) -> Self:
+        made = cls.__new__(cls)
+        made._remember(locations, kernel, seed)
+        if places is not None:
+            made._places = places
+        return made
+
+    def _remember(self, locations: Locations, kernel: Kernel, seed: int) -> None:
+        self._locations, self._kernel, self._seed = locations, kernel, seed
+        self._unbuilt = True
+
+    @functools.cached_property
+    def _places(self) -> Floats:
+        return self._locations.draw(stream(self._seed, "weights"))
+
+    @property
+    def _xy(self) -> Floats:
+        return self._locations.complete(self._places)
+
+    def _build(self) -> None:
+        if self.__dict__.pop("_unbuilt", False):
+            index = self._locations.index
+            usable = (
+                index.is_unique
+                and not isinstance(index, pd.MultiIndex)
+                and not index.hasnans
+            )
+            ids = index.tolist() if usable else list(range(len(index)))
+            try:
+                dicts = neighbour_dicts(kernel_matrix(self._xy, self._kernel), ids)
+            except BaseException:
+                self._unbuilt = True
+                raise
+            super().__init__(*dicts, id_order=ids, silence_warnings=True)
+            self.transform = "R"
+
+    def __getattr__(self, name: str) -> Any:
+        if (
+            name.startswith(("__", "_repr", "_ipython"))
+            or "_unbuilt" not in self.__dict__
+        ):
+            raise AttributeError(
+                f"{type(self).__name__!r} object has no attribute {name!r}"
+            )
+        self._build()
+        return getattr(self, name)
+
+    @property
+    def transform(self) -> str:
+        """The transformation of the weights: ``"R"``, unless it was changed."""
+        return self.__dict__.get("_transform", "R")
+
+    @transform.setter
+    def transform(self, value: str) -> None:
+        self._build()
+        self.set_transform(value)
+
+    @property
+    def bandwidth(self) -> float:
+        """The distance beyond which rows are not neighbours."""
+        return self._kernel.bandwidth
+
+    @property
+    def geometry(self) -> gpd.GeoSeries:
+        """The points behind these weights, on the data's index and in its CRS."""
+        return gpd.GeoSeries(
+            self._locations.to_geometry(self._places), self._locations.index
+        )
+
+    def to_graph(self) -> libpysal.graph.Graph:
+        """Return the same weights as a ``libpysal.graph.Graph``.
+
+        Examples
+        --------
+        >>> pc.KernelW(pc.datasets.athens(), bandwidth=400).to_graph().n
+        1000
+        """
+        neighbours = {i: self.neighbors[i] for i in self.id_order}
+        weights = {i: self.weights[i] for i in self.id_order}
+        graph = libpysal.graph.Graph.from_dicts(neighbours, weights)
+        return libpysal.graph.Graph(graph.adjacency, self.transform, is_sorted=True)
+
+
+class KernelW(PointW):
+    """Row-standardised kernel weights between known points.
+
+    Points at distance 0 are neighbours, and no point is its own. The ids are the
+    data's index, or the row numbers if that has duplicates or several levels.
+
+    Parameters
+    ----------
+    data : geopandas.GeoDataFrame, geopandas.GeoSeries or array of shape (n, 2)
+        The points.
+    bandwidth : float
+        The distance beyond which rows are not neighbours, in the CRS's units, or in
+        metres for longitude and latitude.
+    kernel : str or callable, default "uniform"
+        ``"uniform"`` (``"boxcar"``), ``"triangular"``, ``"quadratic"``
+        (``"parabolic"``), ``"quartic"`` (``"bisquare"``), ``"tricube"``,
+        ``"gaussian"``, ``"exponential"`` or ``"cosine"``, all cut at the bandwidth. A
+        non-increasing callable is ``f(distance / bandwidth)`` or
+        ``f(distance, bandwidth)``.
+
+    Examples
+    --------
+    >>> w = pc.KernelW(pc.datasets.athens(), bandwidth=400)
+    >>> w.n, w.transform
+    (1000, 'R')
+    """
+
+    def __init__(
+        self, data: Any, bandwidth: float, kernel: str | Callable[..., Any] = "uniform"
+    ) -> None:
+        if isinstance(data, np.ndarray | list) and np.shape(data)[1:] == (2,):
+            data = gpd.GeoSeries.from_xy(*np.asarray(data, dtype=float).T)
+        if not (located := find_points(data).located).all():
+            raise ValueError(
+                f"KernelW needs every point, but there is none in "
+                f"{name_rows(data.index, ~located)}. Use CoarseW with their regions."
+            )
+        self._remember(locate(data), make_kernel(kernel, bandwidth), 0)
+        check_bandwidth(self._xy, self._kernel)
+
+
+class CoarseW(PointW):
+    """Kernel weights at one draw of the unknown locations, able to draw again.
+
+    Parameters
+    ----------
+    data : geopandas.GeoDataFrame
+        The rows. One without a point is coarsened.
+    region, regions, located, intensity, intensity_bandwidth, anywhere
+        What is known about each row's place, as in :func:`fit`.
+    bandwidth, kernel
+        As in :class:`KernelW`.
+    seed : int, optional
+        Fixes the draw. Estimators make draws of their own, from their own seed.
+
+    Examples
+    --------
+    >>> sales = pc.coarsen(pc.datasets.athens(), share=0.4, seed=0)
+    >>> departments = pc.datasets.athens_departments()
+    >>> w = pc.CoarseW(sales, "department", departments, bandwidth=400, seed=0)
+    >>> w.n, int(w.located.sum())
+    (1000, 600)
+    """
+
+    def __init__(
+        self,
+        data: gpd.GeoDataFrame,
+        region: Any = None,
+        regions: Any = None,
+        *,
+        bandwidth: float,
+        kernel: str | Callable[..., Any] = "uniform",
+        located: Any = None,
+        intensity: Any = None,
+        intensity_bandwidth: float | None = None,
+        anywhere: bool = False,
+        seed: Seed = None,
+    ) -> None:
+        locations = locate(
+            data,
+            region=region,
+            regions=regions,
+            located=located,
+            intensity=intensity,
+            intensity_bandwidth=intensity_bandwidth,
+            anywhere=anywhere,
+        )
+        self._remember(locations, make_kernel(kernel, bandwidth), entropy(seed))
+        check_bandwidth(self._xy, self._kernel)
+
+    @property
+    def located(self) -> pd.Series:
+        """Whether each row's point is known."""
+        return pd.Series(
+            self._locations.located, self._locations.index, name="located", copy=True
+        )
+
+    @property
+    def propensity(self) -> pd.DataFrame:
+        """The rows of each finest region, those located, and their share."""
+        return self._locations.propensity()
+
+    def resample(self, seed: Seed = None) -> "CoarseW":
+        """Return new weights, with the coarsened rows drawn again from the intensity.
+
+        Parameters
+        ----------
+        seed : int, optional
+            Fixes the draw.
+
+        Examples
+        --------
+        >>> sales = pc.coarsen(pc.datasets.athens(), share=0.4, seed=0)
+        >>> w = pc.CoarseW(sales, "department", bandwidth=400, seed=0)
+        >>> int(w.resample(1).geometry.geom_equals(w.geometry).sum())
+        600
+        """
+        return CoarseW._of(self._locations, self._kernel, entropy(seed))
