@@ -10,8 +10,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    # Lets sums vectorise, but keeps infinities and NaNs meaningful.
-    "fastmath": {"reassoc", "nsz"},
+    # Vectorising a sum over scattered neighbours makes it several times slower.
+    "fastmath": False,
     # No loop allocates, so reference counts on every array argument are pure cost.
     "_nrt": False,
 }
@@ -32,6 +32,12 @@ def inlined(function: _Function) -> _Function:
     """Compile a helper that only other compiled loops call."""
     options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
     return numba.njit(**options)(function)
+
+
+def vectorised(function: _Function) -> _Function:
+    """Compile a helper whose sum over contiguous values may be taken in any order."""
+    options = _OPTIONS | {"fastmath": {"reassoc", "nsz", "contract"}}
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(function)
 
 
 def shared(function: _Function) -> _Function:

@@ -12,38 +12,50 @@ from scipy.spatial import KDTree
 
 from .._parallel import Workers
 from .._typing import Floats, Ints
+from ..lag._mixture import draw_parameters, rho_posterior
+from ..lag._ml import LagSums, spectrum_near
 from ..sampler import _energy
 from ..sampler._chain import Chain
 from ..sampler._contrasts import describe
+from ..weights._links import lag_matrix
 from ._imputing import Stage
 from ._logit import fit_logit
 
 _SCALES = np.array([3, 12])  # numbers of nearest located rows that describe a site
 _MOST_LIKENESS_REGRESSORS = 4
-_COMPARISONS = 24_000  # in one round, as far as the limits on alternatives allow
-_LEAST_ALTERNATIVES, _MOST_ALTERNATIVES = 4, 16
+_COMPARISONS = 8000  # in one round, as far as the limits on alternatives allow
+_LEAST_ALTERNATIVES, _MOST_ALTERNATIVES = 3, 16
 # Prior standard deviations of a feature's effect, for one standard deviation of it.
-# The lag model's own features are nearly free; the others must earn their place.
-_CORE_PRIOR, _EXTRA_PRIOR = 10.0, 0.3
+_FREE_PRIOR, _EXTRA_PRIOR = 10.0, 0.3
+_TIGHTEST_PRIOR, _FEW_CASES = 0.15, 150
 
 
-def _covariates(y: Floats, basis: Floats) -> tuple[list[list[Floats]], list[int]]:
-    """Return the covariates of each term, and how many of them the lag model has."""
+def _covariates(
+    y: Floats, basis: Floats, n_cases: int
+) -> list[list[tuple[Floats, float]]]:
+    """Return the covariates of each of the sampler's terms, each with its prior."""
     one, fitted = np.ones_like(y), basis @ (y @ basis / y.size)
+    # Few cases lean on the lag model's own coefficients; many must be free to differ.
+    tie = min(_TIGHTEST_PRIOR * max(n_cases / _FEW_CASES, 1) ** 2, _FREE_PRIOR)
+
+    def extra(*columns: Floats) -> list[tuple[Floats, float]]:
+        return [(column, min(_EXTRA_PRIOR, tie / 2)) for column in columns]
+
     by_term = {
-        _energy.LAG: ([*basis.T, y], basis.shape[1] + 1),
-        _energy.LAG_SQUARED: ([one], 1),
+        _energy.LAG: [(column, tie) for column in (*basis.T, y)],
+        _energy.LAG_SQUARED: [(one, tie)],
         # These let a lag that rests on few neighbours count for less, and let the
         # error variance differ between dense and sparse places.
-        _energy.THIN_LAG: ([one, y, fitted], 0),
-        _energy.THIN_LAG_SQUARED: ([one], 0),
-        _energy.THIN: ([one, y, fitted, y * y, y * fitted, fitted * fitted], 1),
-        _energy.THIN_SQUARED: ([one], 0),
-        _energy.ISLAND: ([one, y, y * y], 1),
+        _energy.THIN_LAG: extra(one, y, fitted),
+        _energy.THIN_LAG_SQUARED: extra(one),
+        _energy.THIN: [
+            (one, _FREE_PRIOR),
+            *extra(y, fitted, y * y, y * fitted, fitted * fitted),
+        ],
+        _energy.THIN_SQUARED: extra(one),
+        _energy.ISLAND: [(one, _FREE_PRIOR), *extra(y, y * y)],
     }
-    return [each[0] for each in by_term.values()], [
-        each[1] for each in by_term.values()
-    ]
+    return [by_term[term] for term in range(_energy.N_TERMS)]
 
 
 def _nearest(tree: KDTree, xy: Floats) -> Ints:
@@ -53,7 +65,9 @@ def _nearest(tree: KDTree, xy: Floats) -> Ints:
 class Calibration:
     """The features of one problem, which all of its imputations share."""
 
-    def __init__(self, stage: Stage, cases: Ints, workers: Workers) -> None:
+    def __init__(
+        self, stage: Stage, cases: Ints, rng: np.random.Generator, workers: Workers
+    ) -> None:
         design, layout = stage.problem.design, stage.layout
         self._layout, self._n_fixed = layout, stage.n_fixed
         unit_of_row = np.append(np.argsort(stage.order), -1)
@@ -62,10 +76,11 @@ class Calibration:
         self._pool = stage.sites.start[home], stage.sites.start[home + 1]
         self._parent = unit_of_row[stage.sites.parent].astype(np.int32)
 
-        columns, n_core = _covariates(layout.y, design.basis[stage.order])
-        self._start = np.cumsum([0, *map(len, columns)])
+        self._basis = design.basis[stage.order]
+        columns = _covariates(layout.y, self._basis, cases.size)
+        self._term_of = np.repeat(np.arange(len(columns)), list(map(len, columns)))
         self._covariates = np.column_stack(
-            [c for term in columns for c in term]
+            [column for term in columns for column, _ in term]
         ).astype(np.float32)
 
         # The located rows' own places follow the sites, to be described alike.
@@ -79,14 +94,30 @@ class Calibration:
         everywhere = np.arange(len(layout.site_xy))
         self._traits = self._describe(everywhere, np.full(everywhere.size, -1))
 
-        core = [
-            i < count
-            for term, count in zip(columns, n_core, strict=True)
-            for i in range(len(term))
-        ]
-        core += [False] * (2 * self._traits.shape[1])
-        self._prior = np.where(core, _CORE_PRIOR, _EXTRA_PRIOR)
-        self.n_features = len(core)
+        priors = [prior for term in columns for _, prior in term]
+        self._prior = np.array(priors + [priors[-1]] * (2 * self._traits.shape[1]))
+        self.n_features = self._prior.size
+        # One map's determinant serves for all: it only steers the prior and the trace.
+        matrix = lag_matrix(
+            np.vstack([layout.fixed_xy, layout.site_xy[rng.integers(*layout.pool.T)]]),
+            layout.kernel,
+        )
+        self._spectrum = spectrum_near(matrix, 0.9, 8, rng)
+
+    def rho(self, chain: Chain) -> float:
+        """Estimate rho quickly on the chain's map."""
+        return LagSums.of(self._layout.y, self._basis, chain.lag).maximise(
+            self._spectrum, tolerance=1e-5
+        )
+
+    def _centre(self, chain: Chain, rng: np.random.Generator) -> Floats:
+        """Draw a lag model given the map, and return the eta that it implies."""
+        sums = LagSums.of(self._layout.y, self._basis, chain.lag)
+        (*coefficients, rho), sig2 = draw_parameters(
+            sums, *rho_posterior(sums, self._spectrum, 0.0, 1.0), rng
+        )
+        tied = rho / sig2 * np.array([*np.negative(coefficients), 1, -rho / 2])
+        return np.append(tied, np.zeros(self.n_features - tied.size))
 
     def _most_clustered(self, x: Floats) -> Floats:
         """Keep the regressors in which located neighbours are most alike."""
@@ -144,29 +175,30 @@ class Calibration:
         rng: np.random.Generator,
     ) -> Floats:
         """Refit eta to the cases, with the movers where the chain now has them."""
-        sites, first = self._alternatives(cases, rng), self._start[-1]
+        sites, first = self._alternatives(cases, rng), self._term_of.size
         features = np.zeros((*sites.shape, self.n_features), dtype=np.float32)
-        chain.contrast(self._covariates, self._start, cases, self._xy[sites], features)
+        chain.contrast(
+            self._covariates, self._term_of, cases, self._xy[sites], features
+        )
         traits = self._describe(
             sites.ravel(), np.repeat(cases, sites.shape[1])
         ).reshape(*sites.shape, -1)
         second = first + traits.shape[2]
         features[:, :, first:second] = traits
         features[:, :, second:] = (traits - self._own(cases)[:, None]) ** 2
-        gaps = features[:, 1:] - features[:, :1]
+        gaps = np.subtract(features[:, 1:].swapaxes(0, 1), features[:, 0], order="C")
         flat = gaps.reshape(-1, self.n_features)
         # A floor holds the features that hardly vary, such as islands in a dense town.
         variance = np.einsum("if,if->f", flat, flat) / (2 * len(flat)) + 1e-3
-        return fit_logit(gaps, weight, eta, variance / self._prior**2)
+        return fit_logit(
+            gaps, weight, eta, self._centre(chain, rng), variance / self._prior**2
+        )
 
     def apply(self, chain: Chain, eta: Floats) -> None:
         """Make the chain sample from the model with these coefficients."""
-        first = self._start[-1]
+        first = self._term_of.size
         by_term = np.zeros((first, _energy.N_TERMS), dtype=np.float32)
-        by_term[
-            np.arange(first),
-            np.repeat(np.arange(_energy.N_TERMS), np.diff(self._start)),
-        ] = eta[:first]
+        by_term[np.arange(first), self._term_of] = eta[:first]
         chain.state.coefficients[:] = self._covariates @ by_term
         level, bend = np.split(eta[first:], 2)
         chain.set_field(

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,30 +13,51 @@ from .._parallel import Workers
 from .._random import entropy, stream
 from .._typing import Floats, Ints, Seed
 from .._warnings import ConvergenceWarning, warn
-from ..lag._ml import LagSums
-from ..results import _rubin
-from ..results._estimate import Draw, Estimate, Problem, Run
+from ..results._estimate import Draw, Estimate, Problem, Run, combine_draws
 from ..results._result import LagResult
-from ..sampler._chain import Chain
+from ..sampler._chain import Chain, Placing
 from ._baselines import fit_once
 from ._calibration import Calibration
 from ._imputing import Stage, few_coarsened, set_stage
 from ._problem import make_problem
 
-_TRIES = 10
 _WARM_CHAINS = 2
+_LEAST_IMPUTATIONS, _LEAST_ROUNDS = 5, 2
 _LEAST_CASES, _MOST_CASES = 1000, 60_000
 _AMPLE_LOCATED = 80
 _MOST_DRIFT, _MOST_MC_ERROR = 0.5, 0.35  # in standard errors
 
 
+class _Schedule(NamedTuple):
+    imputations: int
+    warm_up: int
+    rounds: int
+
+
+def _schedule(
+    problem: Problem, imputations: int | None, rounds: int | None
+) -> _Schedule:
+    # Small standard errors call for a longer warm-up, which all imputations share.
+    usual = (
+        _Schedule(20, 18, 6) if len(problem.design.y) <= 2000 else _Schedule(20, 24, 4)
+    )
+    usual = _Schedule(6, 4, 2) if few_coarsened(problem) else usual
+    imputations = check_count(
+        "n_imputations",
+        usual.imputations if imputations is None else imputations,
+        least=2,
+    )
+    rounds = check_count("n_rounds", usual.rounds if rounds is None else rounds)
+    return _Schedule(imputations, usual.warm_up * rounds // usual.rounds, rounds)
+
+
 @dataclass(frozen=True)
 class _Progress:
-    """Where a chain stands, and the lag model's sums after each of its rounds."""
+    """Where a chain stands, and the lag model's rho after each of its rounds."""
 
-    site: Ints | None
+    placing: Placing | None
     eta: Floats
-    sums: list[LagSums]
+    path: list[float]
 
 
 def _rounds(
@@ -49,14 +70,13 @@ def _rounds(
 ) -> _Progress:
     """Alternate learning from the cases ``drawn`` with a sweep of the sampler."""
     cases, weight = np.unique(drawn, return_counts=True)
-    chain, eta, sums = Chain(stage.layout, rng, start.site), start.eta, []
-    basis = stage.problem.design.basis[stage.order]
+    chain, eta, path = Chain(stage.layout, rng, start.placing), start.eta, [*start.path]
     for _ in range(count):
         eta = model.learn(chain, cases, weight.astype(float), eta, rng)
         model.apply(chain, eta)
-        chain.sweep(_TRIES)
-        sums.append(LagSums.of(stage.layout.y, basis, chain.lag))
-    return _Progress(chain.site, eta, sums)
+        chain.sweep()
+        path.append(model.rho(chain))
+    return _Progress(chain.placing(), eta, path)
 
 
 def _warm_up(
@@ -81,17 +101,9 @@ def _impute(
     end = _rounds(
         stage, model, start, rng.choice(model.cases, model.cases.size), count, rng
     )
-    assert end.site is not None
-    draw = stage.fit(end.site, rng)
-    # One Newton step from the final rho is close enough to watch the rounds by.
-    rho, n = draw.fit.theta[-1], len(stage.order)
-    slope = np.array(
-        [
-            n * (s.squares[1] - rho * s.squares[2]) / s.residual_squares(rho)
-            for s in start.sums + end.sums
-        ]
-    )
-    return draw, rho + (slope - slope[-1]) * draw.fit.cov[-1, -1]
+    assert end.placing is not None
+    draw = stage.fit(end.placing, rng)
+    return draw, np.array(end.path) + (draw.fit.theta[-1] - end.path[-1])
 
 
 def _choose_cases(problem: Problem, rng: np.random.Generator, notes: list[str]) -> Ints:
@@ -114,67 +126,66 @@ def _choose_cases(problem: Problem, rng: np.random.Generator, notes: list[str]) 
     return rng.choice(rows, min(rows.size, enough), replace=False)
 
 
-def _drift(paths: Floats, n_rounds: int, std_err: float) -> tuple[float, bool]:
-    """Return rho's late movement in standard errors, and whether it is too much."""
-    late = max(1, n_rounds // 2)
-    change = (paths[:, -1] - paths[:, -1 - late]) / std_err
-    doubt = 2.5 * change.std(ddof=1) / np.sqrt(len(change))
-    return float(change.mean()), abs(change.mean()) - doubt > _MOST_DRIFT
-
-
-def _estimate(
-    problem: Problem, m: int, n_rounds: int, seed: int, workers: Workers
-) -> Estimate:
-    design, rng, notes = problem.design, stream(seed, "cmi"), list[str]()
-    cases, centre = _choose_cases(problem, rng, notes), design.response.mean()
-    stage = set_stage(problem, design.response - centre, -centre, rng, cases)
-    model = Calibration(stage, cases, workers)
-    starts = workers.map(
-        functools.partial(_warm_up, stage, model, 2 * n_rounds, seed),
-        range(_WARM_CHAINS),
-    )
-    done = workers.map(
-        functools.partial(_impute, stage, model, starts, n_rounds, seed), range(m)
-    )
-    draws, paths = [draw for draw, _ in done], np.array([path for _, path in done])
-
-    fits = [draw.fit for draw in draws]
-    theta, within, between = _rubin.combine(
-        np.array([f.theta for f in fits]), [f.cov for f in fits]
-    )
-    cov, mc_cov = within + between, between / (m + 1)
-    drift, drifting = _drift(paths, n_rounds, np.sqrt(cov[-1, -1]))
+def _judge(
+    paths: Floats, schedule: _Schedule, cov: Floats, between: Floats
+) -> tuple[Run, list[str]]:
+    """Check that rho had stopped drifting, and that the imputations are enough."""
+    m, warm_up, rounds = schedule
+    change = (paths[:, -1] - paths[:, -1 - max(1, rounds // 2)]) / np.sqrt(cov[-1, -1])
+    drift, mc_cov, faults = float(change.mean()), between / (m + 1), []
+    unsettled = abs(drift) - 2.5 * change.std(ddof=1) / np.sqrt(m) > _MOST_DRIFT
+    if unsettled or rounds < _LEAST_ROUNDS:
+        faults.append(
+            f"CalibratedMI's run was too short to settle: it had {warm_up} + {rounds} "
+            f"rounds, and rho moved {drift:+.2f} standard errors in the last of them. "
+            "Raise n_rounds."
+        )
     noise = float(np.sqrt(np.diag(mc_cov) / np.diag(cov)).max())
-    if drifting or (n_rounds < 3 and not few_coarsened(problem)):
-        message = f"CalibratedMI's run was too short to settle: rho moved {drift:+.2f} standard errors in its last rounds. Raise n_rounds."
-        notes.append(warn(message, ConvergenceWarning))
-        drifting = True
-    noisy = noise > _MOST_MC_ERROR or m < 5
-    if noisy:
-        message = f"CalibratedMI's run was too short: {m} imputations leave a Monte Carlo error of {noise:.2f} standard errors. Raise n_imputations."
-        notes.append(warn(message, ConvergenceWarning))
+    if noise > _MOST_MC_ERROR or m < _LEAST_IMPUTATIONS:
+        faults.append(
+            f"CalibratedMI's run was too short: {m} imputations leave a Monte Carlo "
+            f"error of {noise:.2f} standard errors. Raise n_imputations."
+        )
     chain, step = np.indices(paths.shape).reshape(2, -1)
     trace = pd.DataFrame(
         {
             "chain": chain,
             "iteration": step + 1,
             "rho": paths.ravel(),
-            "warmup": step < 2 * n_rounds,
+            "warmup": step < warm_up,
         }
     )
-    description = f"{m} imputations of {2 * n_rounds} + {n_rounds} rounds"
-    run = Run(
-        between,
-        mc_cov,
-        not (drifting or noisy),
-        description,
-        trace,
-        {"drift": drift},
-        m,
-    )
-    sig2 = float(np.mean([fit.sig2 for fit in fits]))
+    description = f"{m} imputations of {warm_up} + {rounds} rounds"
+    return Run(
+        between, mc_cov, not faults, description, trace, {"drift": drift}, m
+    ), faults
+
+
+def _estimate(
+    problem: Problem, schedule: _Schedule, seed: int, workers: Workers
+) -> Estimate:
+    design, rng, notes = problem.design, stream(seed, "cmi"), list[str]()
+    cases, centre = _choose_cases(problem, rng, notes), design.response.mean()
+    stage = set_stage(problem, design.response - centre, -centre, rng, cases)
+    model = Calibration(stage, cases, rng, workers)
+    warm_up = functools.partial(_warm_up, stage, model, schedule.warm_up, seed)
+    starts = workers.map(warm_up, range(_WARM_CHAINS))
+    impute = functools.partial(_impute, stage, model, starts, schedule.rounds, seed)
+    draws, paths = zip(*workers.map(impute, range(schedule.imputations)), strict=True)
+
+    theta, within, between = combine_draws(draws)
+    run, faults = _judge(np.array(paths), schedule, within + between, between)
+    notes += [warn(fault, ConvergenceWarning) for fault in faults]
+    sig2 = float(np.mean([draw.fit.sig2 for draw in draws]))
     return Estimate(
-        design, theta, cov, sig2, draws, run=run, notes=tuple(notes), seed=seed
+        design,
+        theta,
+        within + between,
+        sig2,
+        list(draws),
+        run=run,
+        notes=tuple(notes),
+        seed=seed,
     )
 
 
@@ -193,8 +204,9 @@ class CalibratedMI(LagResult):
     n_imputations : int, optional
         By default 20, or 6 where at most 2% of the rows are coarsened.
     n_rounds : int, optional
-        Rounds of learning and moving in each imputation, after a shared warm-up of
-        twice as many. By default 6, or 2 where at most 2% of the rows are coarsened.
+        Rounds of learning and moving in each imputation, after a shared warm-up that
+        grows in proportion. By default 6, or 4 above 2,000 rows, or 2 where at most 2%
+        of the rows are coarsened.
     seed, n_jobs, progress
         As in :func:`fit`.
 
@@ -230,19 +242,12 @@ class CalibratedMI(LagResult):
         progress: bool | None = None,
     ) -> None:
         problem = make_problem(y, x, w, islands, name_y, name_x, name_w, name_ds)
-        m, rounds = (6, 2) if few_coarsened(problem) else (20, 6)
-        m = (
-            m
-            if n_imputations is None
-            else check_count("n_imputations", n_imputations, least=2)
-        )
-        rounds = rounds if n_rounds is None else check_count("n_rounds", n_rounds)
-        seed = entropy(seed)
+        schedule, seed = _schedule(problem, n_imputations, n_rounds), entropy(seed)
         with Workers(
             n_jobs, progress, "CalibratedMI", small=len(problem.design.y) < 600
         ) as workers:
             if problem.locations.n_coarsened:
-                estimate = _estimate(problem, m, rounds, seed, workers)
+                estimate = _estimate(problem, schedule, seed, workers)
             else:
                 estimate = fit_once(problem, "ncm")
         super().__init__(problem, estimate)

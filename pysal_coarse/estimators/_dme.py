@@ -16,8 +16,7 @@ from .._warnings import ConvergenceWarning, PerformanceWarning, warn
 from ..lag._marginal import MarginalLikelihood
 from ..lag._matrix import LagMatrix
 from ..lag._ml import RHO_LIMIT, LagFit, accurate_spectrum, fit_lag
-from ..results import _rubin
-from ..results._estimate import Draw, Estimate, Problem, Run
+from ..results._estimate import Draw, Estimate, Problem, Run, combine_draws
 from ..results._result import LagResult
 from ..weights._links import check_bandwidth, lag_matrix, mean_neighbours
 from . import _cross_entropy
@@ -29,7 +28,7 @@ _PATIENT_SECONDS = 60
 _SAMPLES_PER_TASK = 10
 _BIAS_NOTE = (
     "The standard errors include the uncertainty of the locations, but do not account "
-    "for DME's bias, which pulls rho toward zero."
+    "for DME's bias, which in simulations pulls rho toward zero."
 )
 
 
@@ -150,10 +149,7 @@ def _estimate(
     draws = workers.map(
         functools.partial(_draw, problem, theta, float(sig2)), places(n_draws)
     )
-    fits = [draw.fit for draw in draws]
-    _, within, between = _rubin.combine(
-        np.array([f.theta for f in fits]), [f.cov for f in fits]
-    )
+    _, within, between = combine_draws(draws)
     search = np.diag(
         (path.spread[-1, :-1] * np.append(np.ones(theta.size - 1), 1 - theta[-1] ** 2))
         ** 2
@@ -186,7 +182,7 @@ class DME(LagResult):
     n_samples : int, optional
         Parameter vectors tried in each iteration: by default 20 for each parameter,
         and at least 100.
-    elite : float, default 0.1
+    elite : float, default 0.2
         The share of them that guides the next iteration.
     smoothing : float, default 0.7
         How far the search moves toward the elite, above 0 and at most 1.
@@ -220,7 +216,7 @@ class DME(LagResult):
         *,
         islands: str = "mean",
         n_samples: int | None = None,
-        elite: float = 0.1,
+        elite: float = 0.2,
         smoothing: float = 0.7,
         max_iter: int = 100,
         n_draws: int = 20,

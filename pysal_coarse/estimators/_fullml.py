@@ -11,11 +11,12 @@ import pandas as pd
 from .._checks import check_count
 from .._parallel import Workers
 from .._random import entropy, stream
-from .._typing import Floats, Ints, Seed
+from .._typing import Floats, Seed
 from .._warnings import ConvergenceWarning, warn
 from ..lag._mixture import Mixture
 from ..results._estimate import Draw, Estimate, Problem, Run
 from ..results._result import LagResult
+from ..sampler._chain import Placing
 from ._baselines import fit_once
 from ._gibbs import Step, Walk, extend
 from ._imputing import Stage, few_coarsened, set_stage
@@ -91,7 +92,7 @@ def _pool(walks: list[Walk], within: Floats, rng: np.random.Generator) -> _Poole
     return _Pooled(theta, sig2, between, mc_cov, checks, bool(converged))
 
 
-def _fit(stage: Stage, seed: int, task: tuple[int, Ints]) -> Draw:
+def _fit(stage: Stage, seed: int, task: tuple[int, Placing]) -> Draw:
     return stage.fit(task[1], stream(seed, "draw", task[0]))
 
 

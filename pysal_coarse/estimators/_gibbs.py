@@ -4,19 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Floats
 from ..lag._matrix import chebyshev_degree
-from ..lag._mixture import log_evidence, rho_posterior
+from ..lag._mixture import draw_parameters, log_evidence, rho_posterior
 from ..lag._ml import LagSums
 from ..lag._traces import Spectrum, chebyshev_moments, exact_probes
 from ..sampler import _energy
-from ..sampler._chain import Chain
+from ..sampler._chain import Chain, Placing
 from ..weights._links import lag_matrix
 from ._imputing import Stage
 
-_TRIES = 12
 # W's traces change little from one sweep to the next, and cost more than a sweep.
-SWEEPS_PER_STEP = 2
+_SWEEPS_PER_STEP = 2
 _STORED_PLACINGS = 16
 _LEAST_DEGREE, _MOST_DEGREE = 8, 200
 
@@ -37,27 +36,14 @@ class Walk:
 
     rng: np.random.Generator
     steps: list[Step] = field(default_factory=list)
-    placings: dict[int, Ints] = field(default_factory=dict)
+    placings: dict[int, Placing] = field(default_factory=dict)
 
 
-def _set_parameters(
-    chain: Chain,
-    y: Floats,
-    basis: Floats,
-    sums: LagSums,
-    grid: Floats,
-    density: Floats,
-    rng: np.random.Generator,
+def set_lag_model(
+    chain: Chain, y: Floats, basis: Floats, theta: Floats, sig2: float
 ) -> None:
-    """Draw the parameters given the locations, and hand their model to the sampler."""
-    mass = np.exp(density - density.max())
-    mass = np.append(0, np.cumsum(mass[1:] + mass[:-1]))
-    rho = float(np.interp(rng.random() * mass[-1], mass, grid))
-    k = basis.shape[1]
-    sig2 = sums.residual_squares(rho) / rng.chisquare(sums.n - k)
-    coefficients = sums.theta(rho)[:-1] + np.sqrt(sig2 / sums.n) * rng.standard_normal(
-        k
-    )
+    """Make the chain sample the locations given y, under this lag model."""
+    coefficients, rho = theta[:-1], theta[-1]
     chain.state.coefficients[:, _energy.LAG] = rho / sig2 * (y - basis @ coefficients)
     chain.state.coefficients[:, _energy.LAG_SQUARED] = -rho * rho / (2 * sig2)
     chain.set_determinant(rho)
@@ -78,7 +64,7 @@ def extend(stage: Stage, count: int, walk: Walk) -> Walk:
             matrix, int(degree), exact_probes(matrix, 8, budget=2e4), rng
         )
         spectrum = Spectrum.from_moments(moments)
-        for sweep in range(SWEEPS_PER_STEP):
+        for sweep in range(_SWEEPS_PER_STEP):
             sums = LagSums.of(layout.y, basis, chain.lag)
             grid, density = rho_posterior(sums, spectrum, centre, width)
             mass = np.exp(density - density.max())
@@ -90,8 +76,10 @@ def extend(stage: Stage, count: int, walk: Walk) -> Walk:
                 steps.append(
                     Step(sums, moments, log_evidence(grid, density), sums.theta(centre))
                 )
-            _set_parameters(chain, layout.y, basis, sums, grid, density, rng)
-            chain.sweep(_TRIES)
+            set_lag_model(
+                chain, layout.y, basis, *draw_parameters(sums, grid, density, rng)
+            )
+            chain.sweep()
         if left % max(1, count // _STORED_PLACINGS) == 0:
-            walk.placings[len(steps) - 1] = chain.site.astype(np.int32)
+            walk.placings[len(steps) - 1] = chain.placing()
     return walk

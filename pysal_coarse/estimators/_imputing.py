@@ -8,7 +8,7 @@ from .._typing import Floats, Ints
 from ..lag._ml import fit_lag
 from ..locations._locations import Sites
 from ..results._estimate import Draw, Problem
-from ..sampler._chain import Layout
+from ..sampler._chain import Layout, Placing
 from ..weights._links import check_bandwidth, lag_matrix
 
 _FEW = 0.02
@@ -28,11 +28,11 @@ class Stage:
         """The number of located units, which come first."""
         return len(self.layout.fixed_xy)
 
-    def fit(self, site: Ints, rng: np.random.Generator) -> Draw:
+    def fit(self, placing: Placing, rng: np.random.Generator) -> Draw:
         """Fit the ordinary lag model with the movers at the given sites."""
         design, locations = self.problem.design, self.problem.locations
         xy = locations.xy.copy()
-        xy[self.order[self.n_fixed :]] = self.sites.xy[site]
+        xy[self.order[self.n_fixed :]] = self.sites.xy[placing.site]
         matrix = lag_matrix(xy, self.problem.kernel)
         # With few movers, noise in the traces would rival the spread between draws.
         fit = fit_lag(

@@ -7,7 +7,7 @@ allocated or analysed, which makes the many small factorisations of DME cheap.
 
 import math
 
-from .._jit import compiled, inlined
+from .._jit import compiled, vectorised
 from .._typing import Floats, Ints
 
 
@@ -41,7 +41,7 @@ def fill_shifted(
                 values[diagonal - offset] = -rho * data[entry]
 
 
-@inlined
+@vectorised
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for k in range(left.size):

@@ -42,6 +42,19 @@ def rho_posterior(
         )
 
 
+def draw_parameters(
+    sums: LagSums, grid: Floats, density: Floats, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """Draw theta and sig2 given W, from the output of ``rho_posterior``."""
+    mass = np.exp(density - density.max())
+    mass = np.append(0, np.cumsum(mass[1:] + mass[:-1]))
+    rho, k = float(np.interp(rng.random() * mass[-1], mass, grid)), sums.y_on_x.size
+    sig2 = float(sums.residual_squares(rho)) / rng.chisquare(sums.n - k)
+    theta = sums.theta(rho)
+    theta[:-1] += np.sqrt(sig2 / sums.n) * rng.standard_normal(k)
+    return theta, sig2
+
+
 @dataclass(frozen=True)
 class Mixture:
     """Each draw's sums and Chebyshev moments, one row for each, and its log m(W)."""

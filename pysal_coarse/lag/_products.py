@@ -1,5 +1,7 @@
 """Compiled sparse products behind the Chebyshev recurrences."""
 
+import numpy as np
+
 from .._jit import compiled
 from .._typing import Floats, Ints
 
@@ -30,15 +32,15 @@ def advance(
     for row in range(indptr.size - 1):
         # Named accumulators stay in registers; an inner loop would not.
         a = b = c = d = e = f = g = h = 0.0
-        for entry in range(indptr[row], indptr[row + 1]):
-            weight, other = data[entry], current[indices[entry]]
-            a += weight * other[0]
-            b += weight * other[1]
-            c += weight * other[2]
-            d += weight * other[3]
-            e += weight * other[4]
-            f += weight * other[5]
-            g += weight * other[6]
-            h += weight * other[7]
+        for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            weight, j = data[entry], np.uint32(indices[entry])
+            a += weight * current[j, 0]
+            b += weight * current[j, 1]
+            c += weight * current[j, 2]
+            d += weight * current[j, 3]
+            e += weight * current[j, 4]
+            f += weight * current[j, 5]
+            g += weight * current[j, 6]
+            h += weight * current[j, 7]
         for k, total in enumerate((a, b, c, d, e, f, g, h)):
             previous[row, k] = factor * total - previous[row, k]

@@ -1,5 +1,6 @@
 """What goes into an estimator, and what it hands to the result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..lag._matrix import LagMatrix
 from ..lag._ml import LagFit
 from ..locations._locations import Locations
 from ..weights._kernels import Kernel
+from ._rubin import combine
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,12 @@ class Draw:
     def of(cls, places: Floats, fit: LagFit, matrix: LagMatrix, y: Floats) -> "Draw":
         """Keep what the result needs, and let the matrix go."""
         return cls(places, fit, matrix.lag(y), matrix.n_islands, matrix.mean_neighbours)
+
+
+def combine_draws(draws: Sequence[Draw]) -> tuple[Floats, Floats, Floats]:
+    """Apply Rubin's rules to the draws' fits."""
+    thetas = np.array([draw.fit.theta for draw in draws])
+    return combine(thetas, [draw.fit.cov for draw in draws])
 
 
 @dataclass(frozen=True)

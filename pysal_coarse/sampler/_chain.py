@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from ..weights._kernels import Kernel
 from . import _contrasts, _energy, _moves, _pointers
 
 _LINKS_BETWEEN_CHECKPOINTS = 5_000_000
+_FIRST_TRIES, _MOST_TRIES = 12, 16
+_MANY_MOVERS = 1000
+_STAYING = 0.25  # the share of movers that a sweep should leave in place
 
 
 @dataclass(frozen=True)
@@ -29,16 +33,22 @@ class Layout:
     island_lag: float = 0.0
 
 
+class Placing(NamedTuple):
+    """The movers' sites, and how many sites a sweep offers to each."""
+
+    site: Ints
+    tries: int
+
+
 class Chain:
     """One state of the movers, and the running sums that go with it."""
 
     def __init__(
-        self, layout: Layout, rng: np.random.Generator, site: Ints | None = None
+        self, layout: Layout, rng: np.random.Generator, start: Placing | None = None
     ) -> None:
         self._layout = layout
-        self.site = (
-            rng.integers(*layout.pool.T) if site is None else site.astype(np.int64)
-        )
+        site, self.tries = start or (rng.integers(*layout.pool.T), _FIRST_TRIES)
+        self.site = site.astype(np.int64)
         self._seed = rng.integers(2**63, size=1, dtype=np.uint64)
         xy = np.vstack([layout.fixed_xy, layout.site_xy[self.site]])
         grid, self._found = make_grid(xy, layout.kernel.bandwidth, len(self.site))
@@ -104,8 +114,12 @@ class Chain:
                 self.state, self._pointers, self._rho, self._seed, first, last
             )
 
-    def sweep(self, tries: int) -> float:
-        """Offer every mover ``tries`` sites; return the share that moved."""
+    def sweep(self) -> None:
+        """Offer every mover ``tries`` sites.
+
+        Among many movers, ``tries`` is then adjusted so that most of them move. No one
+        mover's site affects that noticeably; among a few it would bias the chain.
+        """
         refill(self.state.grid, self.state.xy, len(self.site))
         _energy.rescore(self.state)
         shared = (
@@ -117,27 +131,45 @@ class Chain:
             self._after,
         )
         moved = sum(
-            _moves.sweep(*shared, self._seed, tries, first, last)
-            for first, last in self._ranges(len(self.site), tries + 2)
+            _moves.sweep(*shared, self._seed, self.tries, first, last)
+            for first, last in self._ranges(len(self.site), self.tries + 2)
         )
-        return moved / len(self.site)
+        if len(self.site) >= _MANY_MOVERS:
+            stayed = np.clip(1 - moved / len(self.site), 0.01, 0.99)
+            self.tries = int(
+                np.clip(
+                    np.ceil(self.tries * np.log(_STAYING) / np.log(stayed)),
+                    3,
+                    _MOST_TRIES,
+                )
+            )
 
     def contrast(
-        self, covariates: Floats, start: Ints, cases: Ints, places: Floats, out: Floats
+        self,
+        covariates: Floats,
+        term_of: Ints,
+        cases: Ints,
+        places: Floats,
+        out: Floats,
     ) -> None:
-        """Add to ``out[i, a]`` the map's features with case i at ``places[i, a]``.
+        """Write to ``out[i, a]`` the map's features with case i at ``places[i, a]``.
 
-        Feature f sums a term times ``covariates[:, f]`` over the units. Term t owns
-        the features from ``start[t]`` to ``start[t + 1]``.
+        Feature f sums, over the units, term ``term_of[f]`` times ``covariates[:, f]``.
         """
+        room = np.empty((len(covariates), _energy.N_TERMS), dtype=np.float32)
         for first, last in self._ranges(len(cases), 3 * places.shape[1]):
             rows = slice(first, last)
             _contrasts.contrast(
                 self.state,
                 self._found,
                 covariates,
-                start,
+                term_of,
                 cases[rows],
                 places[rows],
+                room,
                 out[rows],
             )
+
+    def placing(self) -> Placing:
+        """Return what another chain needs to go on from here."""
+        return Placing(self.site.astype(np.int32), self.tries)

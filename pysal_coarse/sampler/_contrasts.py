@@ -4,10 +4,16 @@ import math
 
 import numpy as np
 
-from .._jit import compiled
+from .._jit import compiled, inlined
 from .._typing import Floats, Ints
 from ..weights._grid import Neighbours, drop, lift
 from ._energy import N_TERMS, D, S, State, Y, link, neighbours, terms
+
+
+@inlined
+def _relink(state: State, unit: int, found: Neighbours, sign: float) -> None:
+    x, y = state.xy[unit, 0], state.xy[unit, 1]
+    link(state, unit, found, neighbours(state, x, y, found), sign)
 
 
 @compiled
@@ -15,47 +21,43 @@ def contrast(
     state: State,
     found: Neighbours,
     covariates: Floats,
-    start: Ints,
+    term_of: Ints,
     cases: Ints,
     places: Floats,
+    change: Floats,
     out: Floats,
 ) -> None:
-    """Add to ``out[i, a]`` the features that case i brings by arriving at place a."""
-    xy, sums = state.xy, state.sums
+    """Write to ``out[i, a]`` the features that case i brings by arriving at place a.
+
+    ``change`` is room for the change in the terms of each unit that this touches.
+    """
+    sums = state.sums
     for i in range(cases.size):
         unit = cases[i]
         lift(state.grid, unit)
-        link(
-            state, unit, found, neighbours(state, xy[unit, 0], xy[unit, 1], found), -1.0
-        )
+        _relink(state, unit, found, -1.0)
         for a in range(places.shape[1]):
             s = d = 0.0
-            features = out[i, a]
             count = neighbours(state, places[i, a, 0], places[i, a, 1], found)
-            for k in range(count + 1):
-                if k < count:
-                    j, weight = int(found.unit[k]), found.value[k]
-                    old = terms(state, sums[j, S], sums[j, D])
-                    new = terms(
-                        state, sums[j, S] + weight * sums[unit, Y], sums[j, D] + weight
-                    )
-                    s += weight * sums[j, Y]
-                    d += weight
-                else:  # the case itself
-                    j, old, new = (
-                        unit,
-                        (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
-                        terms(state, s, d),
-                    )
-                own = covariates[j]
+            for k in range(count):
+                j, weight = np.uint32(found.unit[k]), found.value[k]
+                old = terms(state, sums[j, S], sums[j, D])
+                new = terms(
+                    state, sums[j, S] + weight * sums[unit, Y], sums[j, D] + weight
+                )
                 for term in range(N_TERMS):
-                    change = np.float32(new[term] - old[term])
-                    for f in range(np.uint64(start[term]), np.uint64(start[term + 1])):
-                        features[f] += change * own[f]
-        link(
-            state, unit, found, neighbours(state, xy[unit, 0], xy[unit, 1], found), 1.0
-        )
-        drop(state.grid, unit, xy[unit, 0], xy[unit, 1])
+                    change[k, term] = new[term] - old[term]
+                s += weight * sums[j, Y]
+                d += weight
+            own = terms(state, s, d)
+            for f in range(term_of.size):
+                term = np.uint32(term_of[f])
+                total = np.float32(own[term]) * covariates[unit, f]
+                for k in range(count):
+                    total += change[k, term] * covariates[np.uint32(found.unit[k]), f]
+                out[i, a, f] = total
+        _relink(state, unit, found, 1.0)
+        drop(state.grid, unit, state.xy[unit, 0], state.xy[unit, 1])
 
 
 @compiled
@@ -83,7 +85,7 @@ def describe(
                 out[i, q, c] = out[i, q - 1, c] * seen / scales[q] if q else 0.0
             share = np.float32(1 / scales[q])
             while seen < scales[q]:
-                j = nearest[site, k]
+                j = int(nearest[site, k])
                 k += 1
                 if j != skip[i]:
                     seen += 1

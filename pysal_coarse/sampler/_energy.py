@@ -7,6 +7,8 @@ log-probability of a map is a sum over units of ``coefficients[j] . terms(s, d)`
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .._jit import compiled, inlined
 from .._typing import Floats
 from ..weights._grid import Grid, Neighbours, gather
@@ -73,7 +75,7 @@ def arrival_score(state: State, unit: int, found: Neighbours, count: int) -> flo
     sums, own = state.sums, state.sums[unit, Y]
     gain = s = d = 0.0
     for k in range(count):
-        j, weight = found.unit[k] & 0x7FFFFFFF, found.value[k]
+        j, weight = np.uint32(found.unit[k]), found.value[k]
         gain += score(state, j, sums[j, S] + weight * own, sums[j, D] + weight)
         gain -= sums[j, SCORE]
         s += weight * sums[j, Y]
@@ -87,7 +89,7 @@ def link(state: State, unit: int, found: Neighbours, count: int, sign: float) ->
     sums, own = state.sums, state.sums[unit, Y]
     s = d = 0.0
     for k in range(count):
-        j, weight = found.unit[k], found.value[k]
+        j, weight = np.uint32(found.unit[k]), found.value[k]
         sums[j, S] += sign * weight * own
         sums[j, D] += sign * weight
         sums[j, SCORE] = score(state, j, sums[j, S], sums[j, D])

@@ -19,8 +19,8 @@ WINDOW = shapely.Polygon(
         (0.0, 4.7),
     ]
 )
-_HEXAGON_CENTRE = (0.0, 0.0)
-_HEIGHT = 4.0
+_HEXAGON_CENTRE = (4.3, 1.3)  # gives the paper's counts: 17 of side 1.5, 29 of side 1
+_HEIGHT = 5.0
 
 
 def two_bumps(x: Floats, y: Floats) -> Floats:

@@ -56,8 +56,9 @@ class Scenario:
         The study area.
     intensity : callable
         ``f(x, y)``, to which the density of the points is proportional.
-    regressor_sd : tuple of 2 floats
-        ``(1, 1)`` is the design that the paper states; the default gives its tables.
+    regressor_mean, regressor_sd : tuples of 2 floats
+        The regressors are normal. The defaults give the paper's tables, which the
+        standard normal regressors that it states do not.
     regressor_range : float
         The distance over which the regressors are correlated, or 0.
     error_df : float or None
@@ -87,10 +88,11 @@ class Scenario:
     intensity: Callable[[Floats, Floats], Floats] = dataclasses.field(
         default=two_bumps, repr=False
     )
+    regressor_mean: tuple[float, float] = (0.0, 2.0)
     regressor_sd: tuple[float, float] = (2.8, 1.7)
     regressor_range: float = 0.0
     error_df: float | None = None
-    design_seed: int = 0
+    design_seed: int = 54
 
     def __post_init__(self) -> None:
         check_count("n", self.n, least=10)
@@ -103,9 +105,13 @@ class Scenario:
             check_number("error_df", self.error_df, low=2)
         check_choice("coarsening", self.coarsening, ("random", *_RANGES))
         make_kernel(self.kernel, self.bandwidth)
-        if len(self.beta) != 3 or len(self.regressor_sd) != 2:
+        if list(map(len, (self.beta, self.regressor_mean, self.regressor_sd))) != [
+            3,
+            2,
+            2,
+        ]:
             raise ValueError(
-                "A scenario has two regressors: give 3 values in beta, and 2 in regressor_sd."
+                "A scenario has two regressors: give 3 values in beta, and 2 in regressor_mean and in regressor_sd."
             )
 
     def replace(self, **changes: Any) -> "Scenario":
@@ -146,7 +152,7 @@ class Scenario:
                 self._xy, self._xy, make_kernel("triangular", self.regressor_range)
             )
             x = smoothed @ x / np.sqrt((smoothed * smoothed).sum(axis=1))[:, None]
-        return x * self.regressor_sd
+        return self.regressor_mean + x * self.regressor_sd
 
     @functools.cached_property
     def _matrix(self) -> LagMatrix:
@@ -255,7 +261,7 @@ _PAPER: dict[str, dict[str, Any]] = {
 SCENARIOS = {name: Scenario(name, **changes) for name, changes in _PAPER.items()}
 
 
-def scenario(name: str = "A", **changes: Any) -> Scenario:
+def scenario(name: str = "A", *, literal: bool = False, **changes: Any) -> Scenario:
     """Return one of the paper's scenarios, with any changes.
 
     Parameters
@@ -264,6 +270,8 @@ def scenario(name: str = "A", **changes: Any) -> Scenario:
         A is the base. B and C have rho 0.3 and 0.7, D has twice the error variance, E
         twice the points, F and G coarsen most where points are dense and sparse, and H
         has smaller regions.
+    literal : bool, default False
+        Use the standard normal regressors that the paper states.
     **changes
         Attributes of :class:`Scenario`.
 
@@ -278,4 +286,11 @@ def scenario(name: str = "A", **changes: Any) -> Scenario:
         raise ValueError(
             f"Unknown scenario {name!r}. Use one of {listing(SCENARIOS, 8)}."
         )
-    return SCENARIOS[name.upper()].replace(**changes)
+    chosen = SCENARIOS[name.upper()]
+    if literal:
+        chosen = chosen.replace(
+            name=f"{chosen.name}, literal",
+            regressor_mean=(0.0, 0.0),
+            regressor_sd=(1.0, 1.0),
+        )
+    return chosen.replace(**changes)
