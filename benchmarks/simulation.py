@@ -13,17 +13,18 @@ from pysal_coarse import study
 
 STORE = Path(__file__).resolve().parents[1] / "data" / "study"
 GROUPS = {"paper": ["ncm", "dme", "srem", "cip", "rem"], "ours": ["fullml", "cmi"]}
+BASE = study.scenario("A")
 STRESS = [
-    study.scenario("A", name="rho = -0.4", rho=-0.4),
-    study.scenario("A", name="rho = 0.9", rho=0.9),
-    study.scenario("A", name="80% coarsened", share=0.8),
-    study.scenario("A", name="triangular kernel", kernel="triangular"),
-    study.scenario("A", name="t errors, 3 df", error_df=3),
-    study.scenario("A", name="correlated x", regressor_range=1.5),
-    study.scenario("A", name="standard normal x", literal=True),
+    BASE.replace(name="rho = -0.4", rho=-0.4),
+    BASE.replace(name="rho = 0.9", rho=0.9),
+    BASE.replace(name="80% coarsened", share=0.8),
+    BASE.replace(name="triangular kernel", kernel="triangular"),
+    BASE.replace(name="t errors, 3 df", error_df=3),
+    BASE.replace(name="correlated x", regressor_range=1.5),
+    study.scenario("A", literal=True).replace(name="standard normal x"),
 ]
-NULL = study.scenario("A", name="rho = 0", rho=0.0)
-LARGE = study.scenario("A", name="n = 5,000", n=5000, bandwidth=0.125, hexagon_side=0.5)
+NULL = BASE.replace(name="rho = 0", rho=0.0)
+LARGE = BASE.replace(name="n = 5,000", n=5000, bandwidth=0.125, hexagon_side=0.5)
 
 
 def stress(runs: Path, n_jobs: int | None) -> pd.DataFrame:
@@ -38,7 +39,9 @@ def stress(runs: Path, n_jobs: int | None) -> pd.DataFrame:
 
 def main() -> None:
     """Run the parts that the command line names, and store what is complete."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("parts", nargs="+", choices=[*GROUPS, "stress"])
     parser.add_argument("--runs", type=Path, default=Path("runs"))
     parser.add_argument("--jobs", type=int)
@@ -51,7 +54,12 @@ def main() -> None:
     if len(done) == len(GROUPS):
         estimates = pd.concat(done).sort_values("scenario", kind="stable")
         packing = {"method": "gzip", "mtime": 0}
-        estimates.to_csv(STORE / "estimates.csv.gz", index=False, float_format="%.5g", compression=packing)
+        estimates.to_csv(
+            STORE / "estimates.csv.gz",
+            index=False,
+            float_format="%.5g",
+            compression=packing,
+        )
     if done:
         print(study.report(study.summarise(pd.concat(done))))
     if "stress" in given.parts:

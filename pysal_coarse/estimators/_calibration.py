@@ -30,13 +30,25 @@ _FREE_PRIOR, _EXTRA_PRIOR = 10.0, 0.3
 _TIGHTEST_PRIOR, _FEW_CASES = 0.15, 150
 
 
+def _tie(n_cases: int, likeness: float) -> float:
+    """Return how far the lag model's own coefficients may stray from what it implies.
+
+    Few cases lean on the lag model. Many need not, and none may where neighbours are
+    alike in x, for x then says more about a row's place than the lag model knows.
+    """
+    clustering = max(likeness - 2 / np.sqrt(n_cases), 0.0)
+    tie = (
+        _TIGHTEST_PRIOR * max(n_cases / _FEW_CASES, 1) ** 2
+        + 3 * _FREE_PRIOR * clustering
+    )
+    return min(tie, _FREE_PRIOR)
+
+
 def _covariates(
-    y: Floats, basis: Floats, n_cases: int
+    y: Floats, basis: Floats, tie: float
 ) -> list[list[tuple[Floats, float]]]:
     """Return the covariates of each of the sampler's terms, each with its prior."""
     one, fitted = np.ones_like(y), basis @ (y @ basis / y.size)
-    # Few cases lean on the lag model's own coefficients; many must be free to differ.
-    tie = min(_TIGHTEST_PRIOR * max(n_cases / _FEW_CASES, 1) ** 2, _FREE_PRIOR)
 
     def extra(*columns: Floats) -> list[tuple[Floats, float]]:
         return [(column, min(_EXTRA_PRIOR, tie / 2)) for column in columns]
@@ -76,24 +88,23 @@ class Calibration:
         self._pool = stage.sites.start[home], stage.sites.start[home + 1]
         self._parent = unit_of_row[stage.sites.parent].astype(np.int32)
 
-        self._basis = design.basis[stage.order]
-        columns = _covariates(layout.y, self._basis, cases.size)
-        self._term_of = np.repeat(np.arange(len(columns)), list(map(len, columns)))
-        self._covariates = np.column_stack(
-            [column for term in columns for column, _ in term]
-        ).astype(np.float32)
-
         # The located rows' own places follow the sites, to be described alike.
         self._xy = np.vstack([layout.site_xy, layout.fixed_xy])
         parts = np.array_split(self._xy, 1 + len(self._xy) // 50_000)
         self._nearest = np.vstack(
             workers.map(functools.partial(_nearest, KDTree(layout.fixed_xy)), parts)
         )
-        x = self._most_clustered(design.standard_x[stage.order])
+        x, likeness = self._most_clustered(design.standard_x[stage.order])
         self._values = np.column_stack([layout.y, x]).astype(np.float32)
         everywhere = np.arange(len(layout.site_xy))
         self._traits = self._describe(everywhere, np.full(everywhere.size, -1))
 
+        self._basis = design.basis[stage.order]
+        columns = _covariates(layout.y, self._basis, _tie(cases.size, likeness))
+        self._term_of = np.repeat(np.arange(len(columns)), list(map(len, columns)))
+        self._covariates = np.column_stack(
+            [column for term in columns for column, _ in term]
+        ).astype(np.float32)
         priors = [prior for term in columns for _, prior in term]
         self._prior = np.array(priors + [priors[-1]] * (2 * self._traits.shape[1]))
         self.n_features = self._prior.size
@@ -119,13 +130,14 @@ class Calibration:
         tied = rho / sig2 * np.array([*np.negative(coefficients), 1, -rho / 2])
         return np.append(tied, np.zeros(self.n_features - tied.size))
 
-    def _most_clustered(self, x: Floats) -> Floats:
-        """Keep the regressors in which located neighbours are most alike."""
-        nearest = self._nearest[-self._n_fixed :]
-        likeness = sum(
-            (x[: self._n_fixed] * x[nearest[:, k]]).mean(axis=0) for k in (1, 2, 3)
+    def _most_clustered(self, x: Floats) -> tuple[Floats, float]:
+        """Keep the regressors most correlated between located neighbours; say how much."""
+        own, nearest = x[: self._n_fixed], self._nearest[-self._n_fixed :]
+        likeness = np.mean(
+            [(own * x[nearest[:, k]]).mean(axis=0) for k in (1, 2, 3)], axis=0
         )
-        return x[:, np.sort(np.argsort(-likeness)[:_MOST_LIKENESS_REGRESSORS])]
+        kept = np.sort(np.argsort(-likeness)[:_MOST_LIKENESS_REGRESSORS])
+        return x[:, kept], float(likeness.max(initial=0.0))
 
     def _describe(self, sites: Ints, skip: Ints) -> Floats:
         out = np.empty(
