@@ -1,6 +1,6 @@
 """Spatial lag models when some rows have only a region, not an address."""
 
-from . import datasets, study
+from . import datasets, plot, study
 from ._warnings import (
     CoarseWarning,
     ConvergenceWarning,
@@ -12,6 +12,7 @@ from .estimators._baselines import CIP, NCM, REM, SREM
 from .estimators._cmi import CalibratedMI
 from .estimators._dme import DME
 from .estimators._fullml import FullML
+from .io import read_points
 from .locations._geocoders import located_from
 from .locations._masks import coarsen, mask_areas
 from .results._comparison import Comparison

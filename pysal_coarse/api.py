@@ -1,6 +1,6 @@
 """The front door: a formula and a GeoDataFrame in, fitted models out."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import geopandas as gpd
@@ -17,7 +17,7 @@ from ._prepare import (
 from ._random import entropy
 from ._typing import Seed
 from ._warnings import warn
-from .results._comparison import Comparison, label_models
+from .results._comparison import Comparison, as_comparison, label_models
 from .results._result import LagResult
 
 __all__ = ["bandwidth_profile", "compare", "fit"]
@@ -199,14 +199,7 @@ def compare(
             raise TypeError(
                 "Fitted models take no options. To fit anew, pass a formula and data."
             )
-        models = (
-            arguments[0]
-            if len(arguments) == 1 and isinstance(arguments[0], Iterable)
-            else arguments
-        )
-        return Comparison(
-            models if isinstance(models, Mapping) else label_models(models)
-        )
+        return as_comparison(arguments[0] if len(arguments) == 1 else arguments)
     if len(arguments) != 2:
         raise TypeError(
             "Pass compare a formula and the data, and everything else by name."

@@ -43,6 +43,11 @@ def geometry_of(data: Any, name: str = "data") -> gpd.GeoSeries:
     )
 
 
+def is_flags(values: pd.Series) -> bool:
+    """Tell whether all values that are there are booleans, 0/1 or yes/no."""
+    return all(fold(value) in _YES + _NO for value in values.dropna().unique())
+
+
 def read_flags(name: str, flags: Any, data: pd.DataFrame) -> Bools:
     """Read a column name or an array of booleans, 0/1 or yes/no."""
     if np.ndim(flags) == 0:

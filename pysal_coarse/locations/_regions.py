@@ -53,7 +53,7 @@ def polygons_by_column(
             )
         frames = list(regions)
     else:
-        keyed = [_key(regions, column) is not None for column in columns]
+        keyed = [key_labels(regions, column) is not None for column in columns]
         keyed[0] |= not any(keyed)
         frames = [regions if has_key else None for has_key in keyed]
     return [
@@ -62,7 +62,7 @@ def polygons_by_column(
     ]
 
 
-def _key(regions: Any, column: Any) -> Any:
+def key_labels(regions: Any, column: Any) -> Any:
     """Return the labels that bear the column's name; shapefiles often upper-case it."""
     geometry_of(regions, "regions")
     names = list(getattr(regions, "columns", []))
@@ -75,7 +75,7 @@ def _key(regions: Any, column: Any) -> Any:
 
 
 def _by_label(regions: Any, column: Any) -> gpd.GeoSeries:
-    labels, geometry = _key(regions, column), geometry_of(regions, "regions")
+    labels, geometry = key_labels(regions, column), geometry_of(regions, "regions")
     if labels is None:
         others = [
             name for name in getattr(regions, "columns", []) if name != geometry.name

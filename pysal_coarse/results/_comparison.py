@@ -183,3 +183,14 @@ class Comparison(Displayed):
             rows.append([name, *cells])
         rows.append(["rows", *(str(model.n) for model in self.models.values())])
         return [Table("Estimates, with standard errors in brackets", rows, self.notes)]
+
+
+def as_comparison(models: Any) -> Comparison:
+    """Take one fitted model, a list or dict of them, or a comparison."""
+    if isinstance(models, Comparison):
+        return models
+    if isinstance(models, Mapping):
+        return Comparison(models)
+    return Comparison(
+        label_models(models if isinstance(models, Iterable) else [models])
+    )

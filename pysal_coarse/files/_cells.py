@@ -1,0 +1,126 @@
+"""From a text file or a workbook to rows of cells."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import charset_normalizer
+
+Rows = list[list[Any]]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + [
+    "gbk"
+]
+_SEPARATORS = ("\t", ";", "|", ",")
+
+
+def _guess_encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    if content[:2000].count(0) > len(content[:2000]) / 4:
+        return (
+            "utf-16-le"
+            if content[1:2000:2].count(0) > content[:2000:2].count(0)
+            else "utf-16-be"
+        )
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        words = b" ".join(
+            dict.fromkeys(
+                re.findall(rb"[A-Za-z ]*[\x80-\xff][\x40-\xff ]*", content[:1_000_000])
+            )
+        )
+        found = charset_normalizer.from_bytes(
+            words, cp_isolation=_CODE_PAGES, threshold=1.0
+        )
+        best = found.best()
+        # A few accents cannot tell the Latin pages apart, and the Western is commonest.
+        western = [each for each in found if "cp1252" in each.could_be_from_charset]
+        few_accents = not re.search(rb"[\x80-\xff]{3}", words) and western
+        if best is None or (
+            few_accents and western[0].chaos <= best.chaos + 0.5 * (len(words) < 200)
+        ):
+            return "cp1252"
+        return best.encoding
+    return "utf-8"
+
+
+def _decode(path: Path, encoding: str | None) -> str:
+    content = path.read_bytes()
+    if content.startswith(b"\x1f\x8b"):
+        content = gzip.decompress(content)
+    encoding = encoding or _guess_encoding(content)
+    try:
+        return content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+    except (UnicodeError, LookupError) as error:
+        raise ValueError(
+            f"{path.name} cannot be read as {encoding} ({error}). Name its encoding, or save it as UTF-8."
+        ) from None
+
+
+def text_readings(
+    path: Path, encoding: str | None, sep: str | None
+) -> Iterator[Iterator[list[Any]]]:
+    """Yield the rows under each separator that the file might use."""
+    text = _decode(path, encoding)
+    for separator in [sep] if sep else _SEPARATORS:
+        yield _parse(path, text, separator)
+
+
+def _parse(path: Path, text: str, separator: str) -> Iterator[list[Any]]:
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True
+    )
+    try:
+        for row in reader:
+            # A quote that is never closed swallows the lines after it.
+            if (
+                row
+                and row[-1].count("\n")
+                and row[-1].count(separator) > 2 * len(row)
+                and text.count('"') % 2
+            ):
+                raise csv.Error("a quotation mark is not closed")
+            yield [cell.strip() for cell in row]
+    except csv.Error as error:
+        raise ValueError(
+            f"{path.name} is not a valid table near line {reader.line_num}: {error}. Mend it."
+        ) from None
+
+
+def _cell(cell: Any) -> Any:
+    value = cell.value
+    if value is None or isinstance(value, str | bool):
+        return "" if value is None else str(value).strip()
+    # A format of zeros is how a spreadsheet shows the leading zeros of a code.
+    if isinstance(value, int) and re.fullmatch(r"00+", cell.number_format or ""):
+        return str(value).zfill(len(cell.number_format))
+    return value if isinstance(value, int | float) else str(value)
+
+
+def sheets(path: Path) -> dict[str, Rows]:
+    """Return the rows of each sheet of a workbook."""
+    import openpyxl  # slow to import
+
+    with path.open("rb") as file:
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some writers state them wrongly
+        return {
+            sheet.title: [[_cell(cell) for cell in row] for row in sheet.iter_rows()]
+            for sheet in book.worksheets
+        }
