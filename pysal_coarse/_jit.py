@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -15,6 +16,11 @@ _OPTIONS: dict[str, Any] = {
     # No loop allocates, so reference counts on every array argument are pure cost.
     "_nrt": False,
 }
+
+# Casts that mypy should take for plain integers. An unsigned index spares numba its
+# test for a negative one.
+unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 
 def compiled(function: _Function) -> _Function:
@@ -28,18 +34,21 @@ def compiled(function: _Function) -> _Function:
         return numba.njit(**_OPTIONS)(function)
 
 
+def _helper(function: _Function, **options: Any) -> _Function:
+    settings: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True} | options
+    return numba.njit(**settings)(function)
+
+
 def inlined(function: _Function) -> _Function:
     """Compile a helper that only other compiled loops call."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
-    return numba.njit(**options)(function)
+    return _helper(function, forceinline=True)
 
 
 def vectorised(function: _Function) -> _Function:
     """Compile a helper whose sum over contiguous values may be taken in any order."""
-    options = _OPTIONS | {"fastmath": {"reassoc", "nsz", "contract"}}
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(function)
+    return _helper(function, forceinline=True, fastmath={"reassoc", "nsz", "contract"})
 
 
 def shared(function: _Function) -> _Function:
     """Compile a helper that is too large to copy into each loop that calls it."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _helper(function)

@@ -32,7 +32,7 @@ def fit_once(problem: Problem, method: str, engine: str = "auto") -> Estimate:
     """Fit the lag model to the points that the baseline ``method`` uses."""
     engine = check_choice("engine", engine, ("auto", "spreg", "sparse"))
     locations, design, rows = problem.locations, problem.design, None
-    places, xy = np.empty((0, 2)), locations.xy
+    places, xy = locations.xy[:0], locations.xy
     if method == "ncm" and locations.n_coarsened:
         raise ValueError(
             "NCM needs every coordinate, but there is none in "

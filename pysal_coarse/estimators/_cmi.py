@@ -134,7 +134,7 @@ def _judge(
     change = (paths[:, -1] - paths[:, -1 - max(1, rounds // 2)]) / np.sqrt(cov[-1, -1])
     drift, mc_cov, faults = float(change.mean()), between / (m + 1), []
     unsettled = abs(drift) - 2.5 * change.std(ddof=1) / np.sqrt(m) > _MOST_DRIFT
-    if unsettled or rounds < _LEAST_ROUNDS:
+    if (unsettled and m >= _LEAST_IMPUTATIONS) or rounds < _LEAST_ROUNDS:
         faults.append(
             f"CalibratedMI's run was too short to settle: it had {warm_up} + {rounds} "
             f"rounds, and rho moved {drift:+.2f} standard errors in the last of them. "

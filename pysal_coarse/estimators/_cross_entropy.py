@@ -56,7 +56,8 @@ def maximise(
 ) -> Path:
     """Move independent normal distributions toward the best of their own samples."""
     n_elite, first_spread = max(2, round(settings.elite * settings.n_samples)), spread
-    means, spreads, thresholds, averages, converged = [], [], [], [], False
+    means: list[Floats] = []
+    spreads, thresholds, averages, converged = [], [], [], False
     while len(means) < settings.max_iter and not converged:
         sample = mean + spread * rng.standard_normal((settings.n_samples, mean.size))
         values = evaluate(sample)

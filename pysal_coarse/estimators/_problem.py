@@ -86,11 +86,6 @@ def make_problem(
             f"infinite in {name_rows(index, bad.any(axis=1))}. Mend or drop those rows "
             "before building w, or use pc.fit(..., missing='drop')."
         )
-    if (ones := (x == 1).all(axis=0)).any():
-        notes.append(
-            f"The column of ones {listing(np.array(names)[ones])} is the constant."
-        )
-        x, names = x[:, ~ones], np.array(names)[~ones].tolist()
     if w.transform != "R":
         notes.append(
             warn(

@@ -23,6 +23,7 @@ _MARKS = {
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + [
     "gbk"
 ]
+_END = "\uffff"  # a last line, which an open quotation mark would swallow
 _SEPARATORS = ("\t", ";", "|", ",")
 
 
@@ -82,18 +83,13 @@ def text_readings(
 
 
 def _parse(path: Path, text: str, separator: str) -> Iterator[list[Any]]:
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True
-    )
+    lines = io.StringIO(f"{text}\n{_END}", newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for row in reader:
-            # A quote that is never closed swallows the lines after it.
-            if (
-                row
-                and row[-1].count("\n")
-                and row[-1].count(separator) > 2 * len(row)
-                and text.count('"') % 2
-            ):
+            if row == [_END]:
+                return
+            if row and row[-1].endswith(_END):
                 raise csv.Error("a quotation mark is not closed")
             yield [cell.strip() for cell in row]
     except csv.Error as error:

@@ -107,7 +107,8 @@ def with_points(table: pd.DataFrame, axes: Axes, source: str) -> gpd.GeoDataFram
             table.drop(columns=found[0]), geometry=shapes, crs=axes.crs
         )
     xy = np.column_stack([_numbers(table[names[0]]) for names in found])
-    shapes = np.where(np.isnan(xy).all(axis=1), None, shapely.points(xy))
+    shapes = shapely.points(xy)
+    shapes[np.isnan(xy).all(axis=1)] = None
     in_degrees = all(re.search("|".join(_DEGREES), _key(names[0])) for names in found)
     name = "geometry" if "geometry" not in table else "point"
     return gpd.GeoDataFrame(

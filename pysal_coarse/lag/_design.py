@@ -50,7 +50,7 @@ class Design:
         if (flat := np.ptp(x, axis=0) == 0).any():
             raise ValueError(
                 f"The regressors {listing(np.array(name_x)[flat])} are constant in the "
-                f"{among}, and so collinear with the model's constant. Drop them."
+                f"{among}, and so collinear with the constant that is always added. Drop them."
             )
         shift = float(y.mean()) if islands == "mean" else 0.0
         design = cls(y, x, name_y, name_x, shift, float(y.std()))

@@ -37,7 +37,8 @@ def series_multipliers(
     moments = chebyshev_moments(matrix, order, exact_probes(matrix, otherwise=32), rng)
     spectrum = Spectrum.from_moments(moments)
     diagonals = spectrum.masses @ np.vander(spectrum.nodes, order + 1, increasing=True)
-    reach, row_sums = np.ones(matrix.n), []
+    reach: Floats = np.ones(matrix.n)
+    row_sums = []
     for _ in range(order + 1):
         row_sums.append(reach.sum())
         reach = matrix.lag(reach)

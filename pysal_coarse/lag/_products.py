@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import compiled
+from .._jit import compiled, unsigned
 from .._typing import Floats, Ints
 
 BLOCK = 8  # vectors multiplied at once: one cache line for each neighbour
@@ -33,7 +33,7 @@ def advance(
         # Named accumulators stay in registers; an inner loop would not.
         a = b = c = d = e = f = g = h = 0.0
         for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            weight, j = data[entry], np.uint32(indices[entry])
+            weight, j = data[entry], unsigned(indices[entry])
             a += weight * current[j, 0]
             b += weight * current[j, 1]
             c += weight * current[j, 2]

@@ -50,7 +50,7 @@ def _stacked_on_centres(xy: Floats, level: Level) -> Bools:
     # A geocoder's centres need not be the polygon's. They show as one large stack in
     # nearly every region, among rows that otherwise stand apart.
     size = np.bincount(region, minlength=len(level.shapes))
-    large = (stack >= 3) & (stack >= 0.15 * size[region])
+    large = (gap < 1) & (stack >= 3) & (stack >= 0.15 * size[region])
     stacks = np.bincount(region[large], 1 / stack[large], len(size)).round()
     alone = np.bincount(region[stack == 1], minlength=len(size))
     suspect = (stacks == 1) & (alone >= 0.15 * size)

@@ -91,7 +91,7 @@ class FunctionIntensity(Intensity):
         xy = uniform_points(
             areas, np.full(len(areas), trials), np.random.default_rng(0)
         )
-        return ~self.density(xy).reshape(-1, trials).any(axis=1)
+        return self.density(xy).reshape(-1, trials).sum(axis=1) == 0
 
 
 def _unpickle(function: bytes, plane: Plane) -> FunctionIntensity:

@@ -67,11 +67,12 @@ _TIERS: tuple[tuple[Callable[[Any], Any], Callable[[Any], Any]], ...] = (
 
 
 def factorise(labels: Any, *, loosely: bool = False) -> tuple[Ints, list[Any]]:
-    """Number the distinct labels in order of appearance; a blank is ``MISSING``."""
+    """Code the distinct labels in order of appearance; a blank is ``MISSING``."""
     codes, distinct = pd.factorize(pd.Series(labels).astype(object))
     key = _five_digits if loosely else _exact
     number: dict[Any, int] = {}
-    names, renumbered = [], np.full(len(distinct) + 1, MISSING)
+    names: list[Any] = []
+    renumbered = np.full(len(distinct) + 1, MISSING)
     for code, label in enumerate(distinct):
         if fold(label):
             if key(label) not in number:

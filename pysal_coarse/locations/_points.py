@@ -106,4 +106,6 @@ def find_points(data: gpd.GeoDataFrame, located: Any = None) -> Points:
             f"located marks {name_rows(data.index, marked & ~has_point)} as located, "
             "but they have no point. Mark them False, or give them coordinates."
         )
-    return Points(xy, has_point, np.where(is_area, geometry, None))
+    shapes = geometry.copy()
+    shapes[~is_area] = None
+    return Points(xy, has_point, shapes)

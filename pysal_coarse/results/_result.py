@@ -111,7 +111,8 @@ class LagResult(Coefficients):
             self.logll = estimate.logll - self.n * float(np.log(design.scale))
             self.aic = 2 * self.k - 2 * self.logll
             self.schwarz = self.k * float(np.log(self.n)) - 2 * self.logll
-        self.converged, self.trace = (run.converged, run.trace) if run else (True, None)
+        self.converged = run.converged if run else True
+        self.trace: pd.DataFrame | None = run.trace if run else None
         self.ml_lag, self.seed, self.bandwidth = (
             estimate.ml_lag,
             estimate.seed,

@@ -48,12 +48,13 @@ class Chain:
     ) -> None:
         self._layout = layout
         site, self.tries = start or (rng.integers(*layout.pool.T), _FIRST_TRIES)
-        self.site = site.astype(np.int64)
+        self.site: Ints = np.array(site, dtype=np.int64)
         self._seed = rng.integers(2**63, size=1, dtype=np.uint64)
         xy = np.vstack([layout.fixed_xy, layout.site_xy[self.site]])
         grid, self._found = make_grid(xy, layout.kernel.bandwidth, len(self.site))
         self._after, spare = (
-            Neighbours(*map(np.empty_like, self._found)) for _ in range(2)
+            Neighbours(self._found.unit.copy(), self._found.value.copy())
+            for _ in range(2)
         )
         table = np.empty(0) if layout.kernel.is_uniform else layout.kernel.table()
         table = np.append(table, table[-1:]) / table[:1].sum()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._jit import compiled, inlined
+from .._jit import compiled, inlined, unsigned
 from .._typing import Floats, Ints
 from ..weights._grid import Neighbours, drop, lift
 from ._energy import N_TERMS, D, S, State, Y, link, neighbours, terms
@@ -40,7 +40,7 @@ def contrast(
             s = d = 0.0
             count = neighbours(state, places[i, a, 0], places[i, a, 1], found)
             for k in range(count):
-                j, weight = np.uint32(found.unit[k]), found.value[k]
+                j, weight = unsigned(found.unit[k]), found.value[k]
                 old = terms(state, sums[j, S], sums[j, D])
                 new = terms(
                     state, sums[j, S] + weight * sums[unit, Y], sums[j, D] + weight
@@ -51,10 +51,10 @@ def contrast(
                 d += weight
             own = terms(state, s, d)
             for f in range(term_of.size):
-                term = np.uint32(term_of[f])
+                term = unsigned(term_of[f])
                 total = np.float32(own[term]) * covariates[unit, f]
                 for k in range(count):
-                    total += change[k, term] * covariates[np.uint32(found.unit[k]), f]
+                    total += change[k, term] * covariates[unsigned(found.unit[k]), f]
                 out[i, a, f] = total
         _relink(state, unit, found, 1.0)
         drop(state.grid, unit, state.xy[unit, 0], state.xy[unit, 1])

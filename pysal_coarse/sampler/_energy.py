@@ -7,9 +7,7 @@ log-probability of a map is a sum over units of ``coefficients[j] . terms(s, d)`
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from .._jit import compiled, inlined
+from .._jit import compiled, inlined, unsigned
 from .._typing import Floats
 from ..weights._grid import Grid, Neighbours, gather
 
@@ -75,7 +73,7 @@ def arrival_score(state: State, unit: int, found: Neighbours, count: int) -> flo
     sums, own = state.sums, state.sums[unit, Y]
     gain = s = d = 0.0
     for k in range(count):
-        j, weight = np.uint32(found.unit[k]), found.value[k]
+        j, weight = unsigned(found.unit[k]), found.value[k]
         gain += score(state, j, sums[j, S] + weight * own, sums[j, D] + weight)
         gain -= sums[j, SCORE]
         s += weight * sums[j, Y]
@@ -89,7 +87,7 @@ def link(state: State, unit: int, found: Neighbours, count: int, sign: float) ->
     sums, own = state.sums, state.sums[unit, Y]
     s = d = 0.0
     for k in range(count):
-        j, weight = np.uint32(found.unit[k]), found.value[k]
+        j, weight = unsigned(found.unit[k]), found.value[k]
         sums[j, S] += sign * weight * own
         sums[j, D] += sign * weight
         sums[j, SCORE] = score(state, j, sums[j, S], sums[j, D])

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from .._jit import compiled, inlined
-from .._typing import Floats, Ints
+from .._typing import Bits, Floats, Ints
 from ..weights._grid import Neighbours, drop, lift
 from ._energy import State, arrival_score, link, neighbours
 from ._pointers import Pointers, follow_move, uniform
@@ -42,7 +42,7 @@ def sweep(
     rho: float,
     before: Neighbours,
     after: Neighbours,
-    seed: Floats,
+    seed: Bits,
     tries: int,
     first: int,
     last: int,

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import compiled, inlined, shared
-from .._typing import Floats, Ints
+from .._jit import compiled, inlined, shared, signed
+from .._typing import Bits, Ints
 from ..weights._grid import Neighbours
 from ._energy import D, State, neighbours
 
@@ -28,12 +28,12 @@ class Pointers(NamedTuple):
 
 
 @inlined
-def uniform(seed: Floats) -> float:
+def uniform(seed: Bits) -> float:
     """Return the next number in [0, 1) of Steele's SplitMix64 stream."""
     seed[0] += np.uint64(0x9E3779B97F4A7C15)
     bits = (seed[0] ^ (seed[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
 @shared
@@ -52,14 +52,14 @@ def _cycle(target: Ints, unit: int, rho: float) -> int:
 
 @inlined
 def _repoint(target: Ints, unit: int, new: int, rho: float) -> int:
-    before = _cycle(target, np.int64(unit), rho)
+    before = _cycle(target, signed(unit), rho)
     target[unit] = new
-    return _cycle(target, np.int64(unit), rho) - before
+    return _cycle(target, signed(unit), rho) - before
 
 
 @shared
 def _choose(
-    state: State, found: Neighbours, unit: int, x: float, y: float, seed: Floats
+    state: State, found: Neighbours, unit: int, x: float, y: float, seed: Bits
 ) -> int:
     """Draw a neighbour of a unit at (x, y), in proportion to its weight."""
     count, total = neighbours(state, x, y, found), 0.0
@@ -74,13 +74,13 @@ def _choose(
 
 
 @inlined
-def _accepts(tally: int, seed: Floats) -> bool:
+def _accepts(tally: int, seed: Bits) -> bool:
     return tally >= 0 or (tally > -60 and uniform(seed) * (1 << -tally) < 1)
 
 
 @compiled
 def refresh(
-    state: State, pointers: Pointers, rho: float, seed: Floats, first: int, last: int
+    state: State, pointers: Pointers, rho: float, seed: Bits, first: int, last: int
 ) -> None:
     """Offer each unit of a range a new pointer, by a Metropolis step."""
     target = pointers.target
@@ -99,7 +99,7 @@ def follow_move(
     state: State,
     pointers: Pointers,
     rho: float,
-    seed: Floats,
+    seed: Bits,
     unit: int,
     x: float,
     y: float,

@@ -133,9 +133,8 @@ class Scenario:
             else f"{key}={value}"
             for key, value in changes.items()
         ]
-        return dataclasses.replace(
-            self, **{"name": ", ".join([self.name, *said])} | changes
-        )
+        changes.setdefault("name", ", ".join([self.name, *said]))
+        return dataclasses.replace(self, **changes)
 
     @functools.cached_property
     def _xy(self) -> Floats:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import compiled, inlined
+from .._jit import compiled, inlined, signed
 from .._typing import Floats, Ints
 
 _CELLS_PER_BANDWIDTH = 4
@@ -158,7 +158,7 @@ def gather(grid: Grid, x: float, y: float, found: Neighbours) -> int:
             # Writing always and advancing on a hit avoids an unpredictable branch.
             found.unit[count], found.value[count] = grid.unit[slot], square
             count += np.uint64(square <= limit)
-    return np.int64(count)  # type: ignore[return-value]
+    return signed(count)
 
 
 @compiled

@@ -101,10 +101,12 @@ def check_bandwidth(xy: Floats, kernel: Kernel) -> None:
         "The bandwidth is in the units of the CRS, or in metres for longitude and "
         "latitude; degrees without a CRS need set_crs(4326)."
     )
-    if neighbours == 0 and n > 1:
-        gap = np.median(KDTree(xy).query(xy[:: 1 + n // _SAMPLE], k=2)[0][:, 1])
+    # Rows on one spot are neighbours under any bandwidth, and so do not vouch for it.
+    if n > 1 and neighbours == mean_neighbours(xy, 1e-9 * kernel.bandwidth) < n - 1:
+        places = np.unique(xy, axis=0)
+        gap = np.median(KDTree(places).query(places[:: 1 + n // _SAMPLE], k=[2])[0])
         raise ValueError(
-            f"{given}, no row has a neighbour; the nearest is typically {gap:.4g} away. "
+            f"{given}, no row has a neighbour at another place; the nearest is typically {gap:.4g} away. "
             f"Use a larger bandwidth. {units}"
         )
     span = np.hypot(*np.ptp(xy, axis=0))

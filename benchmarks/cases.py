@@ -1,0 +1,65 @@
+"""The real data sets of the benchmarks: the bundled ones, or those of a folder."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+
+import pysal_coarse as pc
+
+
+class Case(NamedTuple):
+    """Rows with true coordinates and a column ``region``, and the model to fit."""
+
+    name: str
+    formula: str
+    data: gpd.GeoDataFrame
+    regions: gpd.GeoDataFrame
+    bandwidth: float
+
+
+def athens() -> Case:
+    """Load the Athens apartments, with departments as regions."""
+    frames = (pc.datasets.athens(), pc.datasets.athens_departments())
+    data, regions = (frame.rename(columns={"department": "region"}) for frame in frames)
+    return Case(
+        "athens", "np.log(price) ~ np.log(size) + I(age/100)", data, regions, 400
+    )
+
+
+def lucas() -> Case:
+    """Load the Lucas County sales, with squares of 3 km as regions."""
+    frames = (pc.datasets.lucas_county(), pc.datasets.lucas_cells())
+    data, regions = (frame.rename(columns={"cell": "region"}) for frame in frames)
+    return Case(
+        "lucas_cells",
+        "np.log(price) ~ np.log(TLA) + age + np.log(lotsize)",
+        data,
+        regions,
+        200,
+    )
+
+
+def in_folder(folder: Path) -> Iterator[Case]:
+    """Load the sets that ``cases.json`` lists, each with its formula and bandwidth.
+
+    Each has a folder with ``points.csv`` (``x_m``, ``y_m``, ``region``) and
+    ``regions.gpkg``.
+    """
+    for name, model in json.loads((folder / "cases.json").read_text()).items():
+        regions = gpd.read_file(folder / name / "regions.gpkg")
+        table = pd.read_csv(folder / name / "points.csv", dtype={"region": str})
+        if missing := table["region"].isna().sum():
+            print(f"{name}: {missing} rows without a region are left out.")
+            table = table.dropna(subset="region")
+        points = gpd.points_from_xy(table["x_m"], table["y_m"], crs=regions.crs)
+        yield Case(
+            name,
+            model["formula"],
+            gpd.GeoDataFrame(table, geometry=points),
+            regions,
+            model["bandwidth"],
+        )
