@@ -25,9 +25,7 @@ def athens() -> Case:
     """Load the Athens apartments, with departments as regions."""
     frames = (pc.datasets.athens(), pc.datasets.athens_departments())
     data, regions = (frame.rename(columns={"department": "region"}) for frame in frames)
-    return Case(
-        "athens", "np.log(price) ~ np.log(size) + I(age/100)", data, regions, 400
-    )
+    return Case("athens", "np.log(price) ~ np.log(size) + I(age/100)", data, regions, 400)
 
 
 def lucas() -> Case:
@@ -35,11 +33,7 @@ def lucas() -> Case:
     frames = (pc.datasets.lucas_county(), pc.datasets.lucas_cells())
     data, regions = (frame.rename(columns={"cell": "region"}) for frame in frames)
     return Case(
-        "lucas_cells",
-        "np.log(price) ~ np.log(TLA) + age + np.log(lotsize)",
-        data,
-        regions,
-        200,
+        "lucas_cells", "np.log(price) ~ np.log(TLA) + age + np.log(lotsize)", data, regions, 200
     )
 
 

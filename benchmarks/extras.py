@@ -18,9 +18,7 @@ MODEL = "y ~ x1 + x2"
 def bandwidth(count: int = 50) -> pd.Series:
     """Choose the bandwidth on scenario A, where the true radius is 0.5."""
     data = (DESIGN.simulate(seed)[0] for seed in range(count))
-    chosen = [
-        pc.fit(MODEL, each, method="srem", engine="sparse").bandwidth for each in data
-    ]
+    chosen = [pc.fit(MODEL, each, method="srem", engine="sparse").bandwidth for each in data]
     return pd.Series(chosen).describe(percentiles=[0.05, 0.5, 0.95])
 
 
@@ -36,30 +34,15 @@ def masks(count: int = 40, inner: float = 0.1, outer: float = 0.4) -> pd.DataFra
             gpd.points_from_xy(data.geometry.x + step.real, data.geometry.y + step.imag)
         )
         areas = pc.mask_areas(moved, outer, inner_radius=inner)
-        for name, frame in {
-            "true points": data,
-            "masked points": moved,
-            "FullML": areas,
-        }.items():
+        for name, frame in {"true points": data, "masked points": moved, "FullML": areas}.items():
             options = (
                 {"method": "fullml", "seed": seed}
                 if frame is areas
                 else {"method": "ncm", "engine": "sparse"}
             )
-            rho = (
-                pc.fit(MODEL, frame, bandwidth=0.5, islands="zero", **options)
-                .tidy()
-                .iloc[-1]
-            )
+            rho = pc.fit(MODEL, frame, bandwidth=0.5, islands="zero", **options).tidy().iloc[-1]
             error = 100 * (rho["estimate"] / DESIGN.rho - 1)
-            rows.append(
-                (
-                    name,
-                    error,
-                    error**2,
-                    100 * (rho["lower"] <= DESIGN.rho <= rho["upper"]),
-                )
-            )
+            rows.append((name, error, error**2, 100 * (rho["lower"] <= DESIGN.rho <= rho["upper"])))
     table = (
         pd.DataFrame(rows, columns=["fit", "bias_pct", "rmse_pct", "coverage_pct"])
         .groupby("fit")

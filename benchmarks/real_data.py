@@ -14,31 +14,18 @@ from . import cases
 def main() -> None:
     """Print each set's gaps, and CalibratedMI's over the better of SREM's and CIP's."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "folder", type=Path, nargs="?", help="by default, the bundled data"
-    )
+    parser.add_argument("folder", type=Path, nargs="?", help="by default, the bundled data")
     parser.add_argument("--only", nargs="+", help="names of sets")
     parser.add_argument(
-        "--methods",
-        nargs="+",
-        default=["fullml"],
-        help="besides CalibratedMI, SREM and CIP",
+        "--methods", nargs="+", default=["fullml"], help="besides CalibratedMI, SREM and CIP"
     )
     parser.add_argument(
-        "--masks",
-        type=int,
-        nargs=2,
-        default=(20, 4),
-        help="for small sets, and large ones",
+        "--masks", type=int, nargs=2, default=(20, 4), help="for small sets, and large ones"
     )
     parser.add_argument("--jobs", type=int)
     given = parser.parse_args()
     ratios = {}
-    for case in (
-        cases.in_folder(given.folder)
-        if given.folder
-        else (cases.athens(), cases.lucas())
-    ):
+    for case in cases.in_folder(given.folder) if given.folder else (cases.athens(), cases.lucas()):
         if given.only and case.name not in given.only:
             continue
         check = pc.holdout(

@@ -55,10 +55,7 @@ def main() -> None:
         estimates = pd.concat(done).sort_values("scenario", kind="stable")
         packing = {"method": "gzip", "mtime": 0}
         estimates.to_csv(
-            STORE / "estimates.csv.gz",
-            index=False,
-            float_format="%.5g",
-            compression=packing,
+            STORE / "estimates.csv.gz", index=False, float_format="%.5g", compression=packing
         )
     if done:
         print(study.report(study.summarise(pd.concat(done))))

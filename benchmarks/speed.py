@@ -52,9 +52,7 @@ def load(size: int | str) -> cases.Case:
             hexagon_side=4.9,
             intensity=lambda x, y: 2 + np.sin(x / 3) * np.sin(y / 3),
         )
-    return cases.Case(
-        str(size), "y ~ x1 + x2", *design.simulate(0, hide=False), design.bandwidth
-    )
+    return cases.Case(str(size), "y ~ x1 + x2", *design.simulate(0, hide=False), design.bandwidth)
 
 
 def _arrays(case: cases.Case) -> tuple[np.ndarray, np.ndarray]:
@@ -74,12 +72,7 @@ def _in_r(case: cases.Case) -> tuple[float, float, float]:
             header=names,
             comments="",
         )
-        command = [
-            "Rscript",
-            Path(__file__).with_name("peer.R"),
-            path,
-            str(case.bandwidth),
-        ]
+        command = ["Rscript", Path(__file__).with_name("peer.R"), path, str(case.bandwidth)]
         seconds, rho = subprocess.check_output(command, text=True).split()[-2:]
     return float(seconds), np.nan, float(rho)
 
@@ -142,24 +135,21 @@ start = time.perf_counter()
 import pysal_coarse as pc
 imported = time.perf_counter()
 sales, regions = pc.coarsen(pc.datasets.athens(), seed=0), pc.datasets.athens_departments()
-pc.fit("np.log(price) ~ np.log(size) + age", sales, region="department", regions=regions, bandwidth=400).summary
+formula = "np.log(price) ~ np.log(size) + age"
+pc.fit(formula, sales, region="department", regions=regions, bandwidth=400).summary
 print(f"import {imported - start:.2f} s, first fit {time.perf_counter() - imported:.1f} s")
 """
     with tempfile.TemporaryDirectory() as cache:
         for label in ("empty cache", "full cache"):
             settings = os.environ | {"NUMBA_CACHE_DIR": cache}
-            print(
-                f"{label}: {subprocess.check_output([sys.executable, '-c', script], env=settings, text=True)}",
-                end="",
-                flush=True,
-            )
+            said = subprocess.check_output([sys.executable, "-c", script], env=settings, text=True)
+            print(f"{label}: {said}", end="", flush=True)
 
 
 def _r_is_there() -> bool:
     probe = ["Rscript", "-e", "library(spatialreg); library(spdep)"]
     return (
-        bool(shutil.which("Rscript"))
-        and subprocess.run(probe, capture_output=True).returncode == 0
+        bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
     )
 
 
@@ -175,9 +165,7 @@ def main() -> None:
                 print("R with spatialreg is not installed, so that peer is skipped.")
                 continue
             with ProcessPoolExecutor(1, get_context("spawn")) as process:
-                seconds, memory, rho = process.submit(
-                    measure, load(size), method
-                ).result()
+                seconds, memory, rho = process.submit(measure, load(size), method).result()
             print(
                 f"{size:>9} {method:<7} {seconds:8.2f} s {memory:6.2f} GB  rho {rho:.4f}",
                 flush=True,

@@ -1,12 +1,7 @@
 """Spatial lag models when some rows have only a region, not an address."""
 
 from . import datasets, plot, study
-from ._warnings import (
-    CoarseWarning,
-    ConvergenceWarning,
-    DataWarning,
-    PerformanceWarning,
-)
+from ._warnings import CoarseWarning, ConvergenceWarning, DataWarning, PerformanceWarning
 from .api import bandwidth_profile, compare, fit
 from .estimators._baselines import CIP, NCM, REM, SREM
 from .estimators._cmi import CalibratedMI

@@ -54,16 +54,12 @@ def check_column(name: str, column: Any, data: pd.DataFrame) -> pd.Series:
     return data[column]
 
 
-def check_number(
-    name: str, value: Any, low: float = 0, high: float = math.inf
-) -> float:
+def check_number(name: str, value: Any, low: float = 0, high: float = math.inf) -> float:
     """Return a number that lies strictly between ``low`` and ``high``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}.")
     if not low < float(value) < high:
-        wanted = (
-            f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-        )
+        wanted = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise ValueError(f"{name} must be a finite number {wanted}, not {value!r}.")
     return float(value)
 

@@ -42,9 +42,7 @@ def demo(given: argparse.Namespace) -> str:
     )
 
 
-def _keyed(
-    polygons: gpd.GeoDataFrame, labels: pd.Series, key: str | None
-) -> gpd.GeoDataFrame:
+def _keyed(polygons: gpd.GeoDataFrame, labels: pd.Series, key: str | None) -> gpd.GeoDataFrame:
     """Index the polygons by ``key``, or by the column that holds most of the labels."""
     geometry = geometry_of(polygons, "The file of regions")
     if key is None and key_labels(polygons, labels.name) is not None:
@@ -53,15 +51,11 @@ def _keyed(
         distinct, found = labels.dropna().drop_duplicates(), {}
         for name in polygons.columns.drop(geometry.name):
             owner, names = _labels.factorise(polygons[name])
-            first = np.append(
-                np.unique(owner[owner >= 0], return_index=True)[1], (-1, -1)
-            )
+            first = np.append(np.unique(owner[owner >= 0], return_index=True)[1], (-1, -1))
             found[name] = tuple(first[_labels.match(distinct, names)])
         hits = {name: sum(row >= 0 for row in rows) for name, rows in found.items()}
         best = [
-            name
-            for name, count in hits.items()
-            if count == max(hits.values()) > len(distinct) / 2
+            name for name, count in hits.items() if count == max(hits.values()) > len(distinct) / 2
         ]
         if len({found[name] for name in best}) != 1:
             raise ValueError(
@@ -86,9 +80,7 @@ def _located(data: gpd.GeoDataFrame, column: str | None) -> Any:
 def _inputs(given: argparse.Namespace) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
     if given.output is not None:
         check_target(given.output)
-        if given.output.resolve() in [
-            path.resolve() for path in (given.points, *given.regions)
-        ]:
+        if given.output.resolve() in [path.resolve() for path in (given.points, *given.regions)]:
             raise ValueError("--output names an input file. Choose another.")
     layers = [read_layer(existing(path)) for path in given.regions]
     if len(layers) > len(given.region) or len(given.key) > len(layers):
@@ -96,8 +88,7 @@ def _inputs(given: argparse.Namespace) -> tuple[gpd.GeoDataFrame, dict[str, Any]
             "Give a --region for each --regions, and a --regions for each --key, in the same order."
         )
     reading = {
-        name: getattr(given, name)
-        for name in ("x", "y", "crs", "sheet", "encoding", "decimal")
+        name: getattr(given, name) for name in ("x", "y", "crs", "sheet", "encoding", "decimal")
     }
     data = read_points(given.points, regions=layers[0] if layers else None, **reading)
     regions = {
@@ -108,15 +99,7 @@ def _inputs(given: argparse.Namespace) -> tuple[gpd.GeoDataFrame, dict[str, Any]
     }
     options = {
         name: getattr(given, name)
-        for name in (
-            "bandwidth",
-            "kernel",
-            "islands",
-            "missing",
-            "anywhere",
-            "seed",
-            "n_jobs",
-        )
+        for name in ("bandwidth", "kernel", "islands", "missing", "anywhere", "seed", "n_jobs")
     }
     place = {
         "region": given.region or None,
@@ -149,15 +132,11 @@ def run_study(given: argparse.Namespace) -> str:
     if given.stored:
         return study.report(study.summarise(study.stored()))
     changes = {
-        name: value
-        for name in ("rho", "share")
-        if (value := getattr(given, name)) is not None
+        name: value for name in ("rho", "share") if (value := getattr(given, name)) is not None
     }
     designs = [
         study.scenario(name, literal=given.literal, **changes)
         for name in "".join(given.scenarios or study.SCENARIOS)
     ]
     options = {"seed": given.seed, "folder": given.folder, "n_jobs": given.n_jobs}
-    return study.report(
-        study.run(designs, given.methods, given.replications, **options)
-    )
+    return study.report(study.run(designs, given.methods, given.replications, **options))

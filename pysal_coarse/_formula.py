@@ -32,9 +32,7 @@ class Terms:
 def caller_names() -> dict[str, Any]:
     """Return the names in scope where the user called, for a formula to use."""
     frame = user_frame()[0]
-    return {"np": np, "pd": pd} | (
-        {**frame.f_globals, **frame.f_locals} if frame else {}
-    )
+    return {"np": np, "pd": pd} | ({**frame.f_globals, **frame.f_locals} if frame else {})
 
 
 def _plain(column: pd.Series) -> pd.Series:
@@ -43,14 +41,7 @@ def _plain(column: pd.Series) -> pd.Series:
         return column.cat.remove_unused_categories()
     if column.dtype.kind in "mM":
         return column
-    numeric = (
-        "integer",
-        "floating",
-        "mixed-integer-float",
-        "decimal",
-        "boolean",
-        "empty",
-    )
+    numeric = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
     if types.is_numeric_dtype(column) or types.infer_dtype(column) in numeric:
         if column.dtype.kind in "iu" and not column.hasnans:
             return column.astype("int64")
@@ -64,14 +55,10 @@ def _table(data: pd.DataFrame, text: str) -> pd.DataFrame:
     names = [
         name
         for name, dtype in data.dtypes.items()
-        if isinstance(name, str)
-        and str(dtype) != "geometry"
-        and (everything or name in text)
+        if isinstance(name, str) and str(dtype) != "geometry" and (everything or name in text)
     ]
     if twice := {name for name in names if names.count(name) > 1}:
-        raise ValueError(
-            f"The data have several columns named {listing(twice)}. Keep one."
-        )
+        raise ValueError(f"The data have several columns named {listing(twice)}. Keep one.")
     columns = {name: _plain(data[name].reset_index(drop=True)) for name in names}
     return pd.DataFrame(columns, pd.RangeIndex(len(data)))
 
@@ -84,13 +71,7 @@ def _explained(text: str, data: pd.DataFrame) -> Iterator[None]:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
             yield
-    except (
-        FormulaicError,
-        DataMismatchWarning,
-        SyntaxError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except (FormulaicError, DataMismatchWarning, SyntaxError, TypeError, ValueError) as error:
         cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0]
         unknown = re.search(r"[`']([^`']+)[`'] is not (?:present|defined)", cause)
         if unknown:
@@ -108,16 +89,12 @@ def _check_text(table: pd.DataFrame, factors: set[str], notes: list[str]) -> Non
     """Stop numbers that were read as text from turning into a mass of dummies."""
     for name in factors & set(table):
         if table[name].dtype.kind in "mM":
-            raise ValueError(
-                f"The column {name!r} holds dates. Convert them to numbers."
-            )
+            raise ValueError(f"The column {name!r} holds dates. Convert them to numbers.")
         if table[name].dtype != object:
             continue
         levels = pd.Series(table[name].dropna().unique()).astype(str)
         numeric = levels.str.fullmatch(r"\W*\d[\d\W]*")
-        remedy = (
-            f"Convert it with pandas.to_numeric, or write C({name}) for categories."
-        )
+        remedy = f"Convert it with pandas.to_numeric, or write C({name}) for categories."
         if numeric.mean() > 0.5 and len(levels) > _MOST_NUMERIC_LEVELS:
             odd = levels[pd.to_numeric(levels, errors="coerce").isna()]
             raise ValueError(
@@ -127,7 +104,8 @@ def _check_text(table: pd.DataFrame, factors: set[str], notes: list[str]) -> Non
         if numeric.mean() > 0.5:
             notes.append(
                 warn(
-                    f"The column {name!r} holds numbers as text, and was taken as categories. {remedy}"
+                    f"The column {name!r} holds numbers as text, and was taken as "
+                    f"categories. {remedy}"
                 )
             )
         if len(levels) > len(table) / 2:
@@ -139,18 +117,16 @@ def _check_text(table: pd.DataFrame, factors: set[str], notes: list[str]) -> Non
 
 def _floats(matrix: Any, n: int) -> pd.DataFrame:
     """Return a model matrix with NaN in the rows that formulaic left out."""
-    return pd.DataFrame(
-        np.asarray(matrix, dtype=float), matrix.index, matrix.columns
-    ).reindex(range(n))
+    return pd.DataFrame(np.asarray(matrix, dtype=float), matrix.index, matrix.columns).reindex(
+        range(n)
+    )
 
 
 def _refuse_missing(
     table: pd.DataFrame, terms: pd.DataFrame, used: Any, index: pd.Index, remedy: str
 ) -> None:
     bad = ~np.isfinite(terms).all(axis=1).to_numpy()
-    culprits = [
-        name for name in table if name in used and table[name][bad].isna().any()
-    ]
+    culprits = [name for name in table if name in used and table[name][bad].isna().any()]
     culprits += list(terms.columns[np.isinf(terms).any()])
     raise ValueError(
         f"{listing(culprits) or 'A term of the formula, such as a logarithm,'} is "
@@ -158,17 +134,13 @@ def _refuse_missing(
     )
 
 
-def evaluate(
-    text: str, data: pd.DataFrame, missing: str, names: Mapping[str, Any]
-) -> Terms:
+def evaluate(text: str, data: pd.DataFrame, missing: str, names: Mapping[str, Any]) -> Terms:
     """Evaluate ``y ~ x`` on the data."""
     import formulaic  # slow to import
 
     missing = check_choice("missing", missing, ("raise", "drop"))
     if not isinstance(text, str) or text.count("~") < 1:
-        raise ValueError(
-            f"The formula must be text of the form 'y ~ x1 + x2', not {text!r}."
-        )
+        raise ValueError(f"The formula must be text of the form 'y ~ x1 + x2', not {text!r}.")
     notes: list[str] = []
     keep, table = np.ones(len(data), dtype=bool), _table(data, text)
     _check_text(table, {name for name in table if _is_bare(name, text)}, notes)
@@ -183,29 +155,19 @@ def evaluate(
         if missing == "raise" or not good.any():
             used = matrices.lhs.model_spec.variables | matrices.rhs.model_spec.variables
             _refuse_missing(
-                table,
-                both,
-                used,
-                data.index[keep],
-                "Mend them, or pass missing='drop'.",
+                table, both, used, data.index[keep], "Mend them, or pass missing='drop'."
             )
         # Evaluate again, so that no category of the dropped rows alone leaves a column.
         keep[keep] = good
         table = _table(data[keep], text)
     if not keep.all():
         notes.append(
-            warn(
-                f"Dropped {name_rows(data.index, ~keep)} with a missing or infinite y or x."
-            )
+            warn(f"Dropped {name_rows(data.index, ~keep)} with a missing or infinite y or x.")
         )
     if y.shape[1] != 1:
-        raise ValueError(
-            f"The left of the formula must give one numeric column, not {listing(y)}."
-        )
+        raise ValueError(f"The left of the formula must give one numeric column, not {listing(y)}.")
     if "Intercept" not in x:
-        raise ValueError(
-            "The model always has a constant. Take '- 1' or '0 +' out of the formula."
-        )
+        raise ValueError("The model always has a constant. Take '- 1' or '0 +' out of the formula.")
     index = data.index[keep]
     x = x.drop(columns="Intercept").set_axis(index)
     return Terms(y.iloc[:, 0].set_axis(index), x, keep, matrices.rhs.model_spec, notes)
@@ -215,22 +177,16 @@ def _is_bare(name: str, text: str) -> bool:
     """Tell whether the formula names a column outside any function's brackets."""
     text = text.replace(f"`{name}`", "\0")
     if name.isidentifier():
-        text = re.sub(
-            rf"(?<![\w.]){re.escape(name)}(?!\w)", "\0", re.sub(r"`[^`]*`", "", text)
-        )
+        text = re.sub(rf"(?<![\w.]){re.escape(name)}(?!\w)", "\0", re.sub(r"`[^`]*`", "", text))
     return "\0" in re.sub(r"\w\([^()]*(\([^()]*\)[^()]*)*\)|\{[^}]*\}", "", text)
 
 
-def regressors_for(
-    recipe: Any, data: pd.DataFrame, names: Mapping[str, Any]
-) -> pd.DataFrame:
+def regressors_for(recipe: Any, data: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
     """Evaluate the right of a fitted formula on new rows."""
     text = str(recipe.formula)
     table = _table(data, text)
     with _explained(text, data):
         x = _floats(recipe.get_model_matrix(table, context=names), len(table))
     if not np.isfinite(x).all(axis=None):
-        _refuse_missing(
-            table, x, recipe.variables, data.index, "Mend or drop those rows."
-        )
+        _refuse_missing(table, x, recipe.variables, data.index, "Mend or drop those rows.")
     return x.drop(columns="Intercept")

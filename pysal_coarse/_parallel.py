@@ -101,9 +101,7 @@ class Workers:
         small: bool = False,
         prefer: str = "threads",
     ) -> None:
-        if n_jobs is not None and (
-            not isinstance(n_jobs, numbers.Integral) or n_jobs == 0
-        ):
+        if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
             raise ValueError(
                 f"n_jobs must be None, a positive whole number, or -1 for all cores, "
                 f"not {n_jobs!r}."
@@ -130,15 +128,11 @@ class Workers:
     def __exit__(self, *error: object) -> None:
         self._bar.close()
 
-    def stream(
-        self, task: Callable[[Any], _Result], items: Iterable[Any]
-    ) -> Iterator[_Result]:
+    def stream(self, task: Callable[[Any], _Result], items: Iterable[Any]) -> Iterator[_Result]:
         """Yield ``task(item)`` for each item, in order, as the results arrive."""
         items, stop = list(items), _StopFlag()
         self._bar.total += len(items)
-        spread = joblib.Parallel(
-            self._n_jobs, prefer=self._prefer, return_as="generator"
-        )
+        spread = joblib.Parallel(self._n_jobs, prefer=self._prefer, return_as="generator")
         try:
             for result in spread(joblib.delayed(_run)(task, i, stop) for i in items):
                 self._bar.update()
@@ -146,8 +140,6 @@ class Workers:
         finally:
             stop.set()
 
-    def map(
-        self, task: Callable[[Any], _Result], items: Iterable[Any]
-    ) -> list[_Result]:
+    def map(self, task: Callable[[Any], _Result], items: Iterable[Any]) -> list[_Result]:
         """Return ``task(item)`` for each item, in order."""
         return list(self.stream(task, items))

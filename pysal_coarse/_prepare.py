@@ -29,14 +29,7 @@ from .weights._kernels import make_kernel
 ESTIMATORS: dict[str, Any] = {
     kind.method: kind for kind in (NCM, CalibratedMI, FullML, DME, CIP, SREM, REM)
 }
-PLACE_OPTIONS = (
-    "region",
-    "regions",
-    "located",
-    "intensity",
-    "intensity_bandwidth",
-    "anywhere",
-)
+PLACE_OPTIONS = ("region", "regions", "located", "intensity", "intensity_bandwidth", "anywhere")
 _DATA_OPTIONS = (*PLACE_OPTIONS, "bandwidth", "kernel", "islands", "missing")
 
 
@@ -62,10 +55,7 @@ def split_options(
     options: Mapping[str, Any], methods: list[str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Separate the options for the data from those for the estimators."""
-    known = {
-        *_DATA_OPTIONS,
-        *(name for method in methods for name in _accepted(method)),
-    }
+    known = {*_DATA_OPTIONS, *(name for method in methods for name in _accepted(method))}
     for name in options:
         if name not in known:
             raise TypeError(
@@ -73,9 +63,7 @@ def split_options(
                 f"{listing(sorted(known), 30)}.{suggestion(name, known)}"
             )
     for_data = {name: value for name, value in options.items() if name in _DATA_OPTIONS}
-    return for_data, {
-        name: value for name, value in options.items() if name not in for_data
-    }
+    return for_data, {name: value for name, value in options.items() if name not in for_data}
 
 
 @dataclass(frozen=True)
@@ -94,12 +82,8 @@ class Prepared:
         """Fit by one estimator, which takes those of the options that it knows."""
         assert self.bandwidth is not None
         weights = CoarseW._of(self.locations, make_kernel(self.kernel, self.bandwidth))
-        own = {
-            name: value for name, value in options.items() if name in _accepted(method)
-        }
-        model = ESTIMATORS[method](
-            self.terms.y, self.terms.x, weights, islands=self.islands, **own
-        )
+        own = {name: value for name, value in options.items() if name in _accepted(method)}
+        model = ESTIMATORS[method](self.terms.y, self.terms.x, weights, islands=self.islands, **own)
         model._came_from(self.terms.recipe, self.index, self.terms.keep, self.profile)
         return model
 
@@ -120,18 +104,12 @@ class Prepared:
         )
         return search(design, self.locations.xy[rows], self.kernel)
 
-    def tabulate(
-        self, bandwidths: Iterable[float], method: str, **options: Any
-    ) -> pd.DataFrame:
+    def tabulate(self, bandwidths: Iterable[float], method: str, **options: Any) -> pd.DataFrame:
         """Fit at each bandwidth."""
         rows = {}
         for bandwidth in bandwidths:
             at = replace(self, bandwidth=bandwidth)
-            located = (
-                at.fit("srem", engine="sparse")
-                if self.locations.located.any()
-                else None
-            )
+            located = at.fit("srem", engine="sparse") if self.locations.located.any() else None
             model = (
                 located
                 if located and method == "srem"
@@ -159,11 +137,7 @@ class Prepared:
             return self
         with quietly():  # a poor trial may put rho on its boundary, which is no fault
             profile = self.tabulate(self.trial_bandwidths(), "srem")
-        best, low, high = (
-            float(profile["logll"].idxmax()),
-            profile.index[0],
-            profile.index[-1],
-        )
+        best, low, high = (float(profile["logll"].idxmax()), profile.index[0], profile.index[-1])
         notes = [
             f"The bandwidth {best:g} was chosen: it has the highest likelihood on the "
             f"located rows, of {len(profile)} from {low:g} to {high:g}. The standard errors "

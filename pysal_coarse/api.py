@@ -6,14 +6,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from ._prepare import (
-    ESTIMATORS,
-    Prepared,
-    check_method,
-    check_methods,
-    prepare,
-    split_options,
-)
+from ._prepare import ESTIMATORS, Prepared, check_method, check_methods, prepare, split_options
 from ._random import entropy
 from ._typing import Seed
 from ._warnings import warn
@@ -135,15 +128,10 @@ def _ignores_regions(method: str, region: Any) -> bool:
 def _fit_suitable(prepared: Prepared, options: dict[str, Any]) -> Comparison:
     """Fit by every estimator that can take the data, and say why any was left out."""
     methods = [
-        method
-        for method in ESTIMATORS
-        if method != "ncm" or not prepared.locations.n_coarsened
+        method for method in ESTIMATORS if method != "ncm" or not prepared.locations.n_coarsened
     ]
     models, notes = [], []
-    if (
-        prepared.locations.n_coarsened
-        and len(prepared.terms.y) > _MOST_ROWS_TO_COMPARE_DME
-    ):
+    if prepared.locations.n_coarsened and len(prepared.terms.y) > _MOST_ROWS_TO_COMPARE_DME:
         methods.remove("dme")
         notes.append(
             "DME was left out, as it is slow on so many rows. Name it in methods= to fit it."
@@ -156,15 +144,11 @@ def _fit_suitable(prepared: Prepared, options: dict[str, Any]) -> Comparison:
             if method == "fullml":  # it asks least of the data, so the fault is general
                 raise
             failures[ESTIMATORS[method]._label] = error
-    notes += [
-        warn(f"{label} was left out. {error}") for label, error in failures.items()
-    ]
+    notes += [warn(f"{label} was left out. {error}") for label, error in failures.items()]
     return Comparison(label_models(models), notes)
 
 
-def compare(
-    *arguments: Any, methods: Iterable[str] | None = None, **options: Any
-) -> Comparison:
+def compare(*arguments: Any, methods: Iterable[str] | None = None, **options: Any) -> Comparison:
     """Show estimators side by side: fit them, or take models that are fitted.
 
     A wide gap between FullML and CalibratedMI means that the lag model or its kernel
@@ -187,23 +171,19 @@ def compare(
     Examples
     --------
     >>> data, regions = pc.study.scenario("A").simulate(seed=0)
-    >>> table = pc.compare("y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, seed=0)
+    >>> table = pc.compare(
+    ...     "y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, seed=0,
+    ... )
     >>> list(table.models)
     ['CalibratedMI', 'FullML', 'DME', 'CIP', 'SREM', 'REM']
     """
-    arguments += tuple(
-        options.pop(name) for name in ("formula", "data") if name in options
-    )
+    arguments += tuple(options.pop(name) for name in ("formula", "data") if name in options)
     if not arguments or not isinstance(arguments[0], str):
         if options or methods is not None:
-            raise TypeError(
-                "Fitted models take no options. To fit anew, pass a formula and data."
-            )
+            raise TypeError("Fitted models take no options. To fit anew, pass a formula and data.")
         return as_comparison(arguments[0] if len(arguments) == 1 else arguments)
     if len(arguments) != 2:
-        raise TypeError(
-            "Pass compare a formula and the data, and everything else by name."
-        )
+        raise TypeError("Pass compare a formula and the data, and everything else by name.")
     names = check_methods(ESTIMATORS if methods is None else methods)
     for_data, options = split_options(options, names)
     options["seed"] = entropy(options.get("seed"))

@@ -21,11 +21,7 @@ def _names(text: str) -> list[str]:
 def _data_arguments(add: Callable[..., Any]) -> None:
     several = {"action": "append", "default": []}
     add("points", type=Path, help="CSV, TSV, xlsx, or a file that geopandas reads")
-    add(
-        "--formula",
-        required=True,
-        help="such as 'np.log(price) ~ size'; it is run as code",
-    )
+    add("--formula", required=True, help="such as 'np.log(price) ~ size'; it is run as code")
     add(
         "--region",
         metavar="COL",
@@ -40,44 +36,21 @@ def _data_arguments(add: Callable[..., Any]) -> None:
         **several,
     )
     add(
-        "--key",
-        metavar="COL",
-        help="the polygons' column of labels, if named otherwise",
-        **several,
+        "--key", metavar="COL", help="the polygons' column of labels, if named otherwise", **several
     )
-    add(
-        "--bandwidth",
-        type=float,
-        help="in the CRS's units, or metres; chosen if left out",
-    )
-    add(
-        "--kernel", default="uniform", help="one of libpysal's names (default: uniform)"
-    )
+    add("--bandwidth", type=float, help="in the CRS's units, or metres; chosen if left out")
+    add("--kernel", default="uniform", help="one of libpysal's names (default: uniform)")
     add("--islands", default="mean", choices=["mean", "zero"], help="an island's lag")
-    add(
-        "--missing",
-        default="raise",
-        choices=["raise", "drop"],
-        help="rows with no y or x",
-    )
+    add("--missing", default="raise", choices=["raise", "drop"], help="rows with no y or x")
     add("--anywhere", action="store_true", help="let a row with no region lie anywhere")
-    add(
-        "--located",
-        metavar="COL",
-        help="yes/no column or match level; a geocoder's is found",
-    )
+    add("--located", metavar="COL", help="yes/no column or match level; a geocoder's is found")
     add("--x", metavar="COL", help="column of longitude or easting")
     add("--y", metavar="COL", help="column of latitude or northing")
     add("--crs", help="CRS of those columns, such as EPSG:4326")
     add("--sheet", help="sheet of a workbook")
     add("--encoding", help="text encoding, such as cp1250")
     add("--decimal", choices=[".", ","], metavar="MARK", help="decimal mark: . or ,")
-    add(
-        "--output",
-        metavar="FILE",
-        type=Path,
-        help="write the tables: .csv, .json, .tex or .html",
-    )
+    add("--output", metavar="FILE", type=Path, help="write the tables: .csv, .json, .tex or .html")
     add("--seed", type=int, help="makes the result repeatable")
     add("--n-jobs", type=int, help="threads, or -1 for all cores")
 
@@ -86,9 +59,7 @@ def _study_arguments(add: Callable[..., Any]) -> None:
     several = {"type": _names, "action": "extend"}
     add("--scenarios", metavar="A,B", help="from A to H (default: all)", **several)
     add("--methods", metavar="M,M", help="default: all seven", **several)
-    add(
-        "--replications", type=int, default=300, help="for each scenario (default: 300)"
-    )
+    add("--replications", type=int, default=300, help="for each scenario (default: 300)")
     add("--rho", type=float, help="change the true rho")
     add("--share", type=float, help="change the share coarsened")
     add("--literal", action="store_true", help="use standard normal regressors")
@@ -100,15 +71,12 @@ def _study_arguments(add: Callable[..., Any]) -> None:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="pysal-coarse",
-        description="Spatial lag models when some rows have only a region.",
+        prog="pysal-coarse", description="Spatial lag models when some rows have only a region."
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(
-        name: str, run: Callable[[argparse.Namespace], str]
-    ) -> Callable[..., Any]:
+    def command(name: str, run: Callable[[argparse.Namespace], str]) -> Callable[..., Any]:
         added = commands.add_parser(
             name, help=(run.__doc__ or "").replace("%", "%%"), description=run.__doc__
         )
@@ -118,11 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     command("demo", _commands.demo)("--seed", type=int, default=0)
     add = command("fit", _commands.fit)
     _data_arguments(add)
-    add(
-        "--method",
-        default="cmi",
-        help="cmi (default), fullml, dme, cip, srem, rem or ncm",
-    )
+    add("--method", default="cmi", help="cmi (default), fullml, dme, cip, srem, rem or ncm")
     add = command("compare", _commands.compare)
     _data_arguments(add)
     add(
@@ -157,9 +121,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     given = _parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # names may not fit the console
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the console
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", CoarseWarning)

@@ -39,9 +39,7 @@ def path(name: str) -> Path:
     """
     package = Path(__file__).resolve().parent
     # A wheel holds the data inside the package; a checkout holds them beside it.
-    folder = (
-        package / "data" if (package / "data").is_dir() else package.parent / "data"
-    )
+    folder = package / "data" if (package / "data").is_dir() else package.parent / "data"
     known = sorted(item.relative_to(folder).as_posix() for item in folder.rglob("*"))
     if Path(name).as_posix() not in known:
         raise ValueError(
@@ -139,9 +137,7 @@ def lucas_cells() -> gpd.GeoDataFrame:
     """
     corners = np.unique(_cell_corners(lucas_county()), axis=0)
     squares = shapely.box(*(1000 * corners.T), *(1000 * (corners.T + _CELL_KM)))
-    return gpd.GeoDataFrame(
-        {"cell": _cell_names(corners)}, geometry=squares, crs=_OHIO_NORTH
-    )
+    return gpd.GeoDataFrame({"cell": _cell_names(corners)}, geometry=squares, crs=_OHIO_NORTH)
 
 
 def _points(name: str, crs: str) -> gpd.GeoDataFrame:

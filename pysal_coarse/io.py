@@ -66,9 +66,7 @@ def read_points(
         raise ValueError(
             f"crs={crs!r} is not a known CRS. Use a code such as 'EPSG:4326'."
         ) from None
-    suffix = (
-        path.with_suffix("") if path.suffix.lower() == ".gz" else path
-    ).suffix.lower()
+    suffix = (path.with_suffix("") if path.suffix.lower() == ".gz" else path).suffix.lower()
     with reading(path):
         if suffix in _TEXT and path.is_file():
             data = read_text(path, axes, encoding, sep, decimal)
@@ -81,15 +79,9 @@ def read_points(
         elif x is not None or y is not None:
             data = with_points(data.drop(columns=data.geometry.name), axes, path.name)
     if axes.crs is not None:
-        if data.crs is not None and not data.crs.equals(
-            axes.crs, ignore_axis_order=True
-        ):
-            raise ValueError(
-                f"{path.name} states its own CRS, {data.crs.name}. Leave crs= out."
-            )
+        if data.crs is not None and not data.crs.equals(axes.crs, ignore_axis_order=True):
+            raise ValueError(f"{path.name} states its own CRS, {data.crs.name}. Leave crs= out.")
         data = data.set_crs(axes.crs, allow_override=True)
     if isinstance(regions, str | os.PathLike):
         regions = read_layer(existing(regions))
-    return settle_crs(
-        data, None if regions is None else geometry_of(regions, "regions"), path.name
-    )
+    return settle_crs(data, None if regions is None else geometry_of(regions, "regions"), path.name)

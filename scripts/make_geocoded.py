@@ -21,9 +21,7 @@ def main() -> None:
     in_department, in_city = level == "department", level == "city"
 
     points = apartments.geometry.copy()
-    points[in_department] = departments.centroid[
-        apartments["department"][in_department]
-    ].values
+    points[in_department] = departments.centroid[apartments["department"][in_department]].values
     points[in_city] = departments.union_all().centroid
     points = points.to_crs("EPSG:4326")
 

@@ -29,9 +29,7 @@ def set_up(requirement: str) -> Path:
     if not stamp.exists():
         print(f"Installing into {folder}; this takes a minute or two.", flush=True)
         subprocess.run(
-            [python, "-m", "pip", "install", "--quiet", "-e", requirement],
-            cwd=ROOT,
-            check=True,
+            [python, "-m", "pip", "install", "--quiet", "-e", requirement], cwd=ROOT, check=True
         )
         stamp.touch()
     return python

@@ -4,9 +4,7 @@ from hypothesis import settings
 
 import pysal_coarse as pc
 
-settings.register_profile(
-    "seeded", derandomize=True, deadline=None, max_examples=25, database=None
-)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
 
@@ -47,9 +45,7 @@ def models():
     """Scenario A by every estimator."""
     design = pc.study.SCENARIOS["A"]
     (data, regions), (whole, _) = design.simulate(0), design.simulate(0, hide=False)
-    table = pc.compare(
-        "y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, seed=0
-    )
+    table = pc.compare("y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, seed=0)
     full = pc.fit("y ~ x1 + x2", whole, bandwidth=0.5, method="ncm")
     return {model.method: model for model in (full, *table.models.values())}
 

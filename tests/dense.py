@@ -28,8 +28,7 @@ def log_likelihood(y, x, w, beta, rho, sig2):
     a = np.eye(len(y)) - rho * w
     errors = a @ y - x @ beta
     return (
-        np.linalg.slogdet(a)[1]
-        - (len(y) * np.log(2 * np.pi * sig2) + errors @ errors / sig2) / 2
+        np.linalg.slogdet(a)[1] - (len(y) * np.log(2 * np.pi * sig2) + errors @ errors / sig2) / 2
     )
 
 

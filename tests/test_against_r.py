@@ -30,9 +30,7 @@ def test_ncm_equals_lagsarlm(case, engine):
     assert (model.ml_lag is not None) == (engine == "spreg")
     assert model.betas[1:, 0] == pytest.approx(case["slopes_and_rho"], abs=1e-5)
     assert model.std_err[1:] == pytest.approx(case["std_err"], rel=2e-3)
-    assert (model.sig2, model.logll) == pytest.approx(
-        (case["sig2"], case["logll"]), rel=1e-6
-    )
+    assert (model.sig2, model.logll) == pytest.approx((case["sig2"], case["logll"]), rel=1e-6)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
@@ -43,9 +41,7 @@ formula = "np.log(price) ~ np.log(TLA) + age + np.log(lotsize)"
 model = pc.fit(formula, pc.datasets.lucas_county(), bandwidth=200, method="ncm")
 print(*model.betas[1:, 0], open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
-    *betas, kilobytes = map(
-        float, subprocess.check_output([sys.executable, "-c", script]).split()
-    )
+    *betas, kilobytes = map(float, subprocess.check_output([sys.executable, "-c", script]).split())
     # From lagsarlm(method="Matrix") on all but 4 of these 25,357 rows.
     assert betas == pytest.approx([0.410582, -0.373734, 0.070596, 0.697196], abs=3e-4)
     assert kilobytes < 1e6
@@ -55,13 +51,9 @@ def test_intensity_equals_density_ppp():
     wanted = R["density"]
     points = [*shapely.points(wanted["x"], wanted["y"]), *[None] * 60]
     labels = ["left"] * 60 + ["right"] * 40 + ["left"] * 20 + ["right"] * 40
-    squares = gpd.GeoSeries(
-        [shapely.box(0, 0, 1, 1), shapely.box(1, 0, 2, 1)], ["left", "right"]
-    )
+    squares = gpd.GeoSeries([shapely.box(0, 0, 1, 1), shapely.box(1, 0, 2, 1)], ["left", "right"])
     data = gpd.GeoDataFrame({"side": labels}, geometry=points)
     locations = locate(data, region="side", regions=squares, intensity_bandwidth=0.15)
     assert locations.propensity()["propensity"].tolist() == [0.75, 0.5]
-    found = locations.intensity.density(
-        np.column_stack([wanted["at_x"], wanted["at_y"]])
-    )
+    found = locations.intensity.density(np.column_stack([wanted["at_x"], wanted["at_y"]]))
     assert found == pytest.approx(wanted["value"], rel=0.02, abs=0.1)

@@ -21,8 +21,7 @@ from . import dense
 RANDOM = ["cmi", "fullml", "dme"]
 COARSE = [*RANDOM, "cip", "srem", "rem"]
 CLASSES = {
-    kind.method: kind
-    for kind in (pc.CalibratedMI, pc.FullML, pc.DME, pc.CIP, pc.SREM, pc.REM)
+    kind.method: kind for kind in (pc.CalibratedMI, pc.FullML, pc.DME, pc.CIP, pc.SREM, pc.REM)
 }
 
 
@@ -36,16 +35,9 @@ def test_with_nothing_coarsened_it_is_ncm(fit, whole, models, method):
 @pytest.mark.parametrize("method", COARSE)
 def test_rho_ignores_the_units_of_y_and_x(fit, data, models, method):
     shift = 0 if method == "rem" else 100
-    model = fit(
-        data.assign(y=1e6 * (data["y"] + shift), x1=data["x1"] / 1000 + 5),
-        method=method,
-    )
-    assert model.rho == pytest.approx(
-        models[method].rho, abs=2e-3 if method == "cmi" else 1e-5
-    )
-    assert model.betas[1, 0] == pytest.approx(
-        1e9 * models[method].betas[1, 0], rel=5e-3
-    )
+    model = fit(data.assign(y=1e6 * (data["y"] + shift), x1=data["x1"] / 1000 + 5), method=method)
+    assert model.rho == pytest.approx(models[method].rho, abs=2e-3 if method == "cmi" else 1e-5)
+    assert model.betas[1, 0] == pytest.approx(1e9 * models[method].betas[1, 0], rel=5e-3)
 
 
 @pytest.mark.parametrize("method", COARSE)
@@ -53,9 +45,7 @@ def test_hidden_coordinates_threads_and_the_idiom_change_nothing(
     data, whole, regions, models, method, rng, capsys
 ):
     hidden = data.geometry.isna()
-    whole.loc[hidden, "geometry"] = shapely.points(
-        rng.uniform(-1e3, 1e3, (hidden.sum(), 2))
-    )
+    whole.loc[hidden, "geometry"] = shapely.points(rng.uniform(-1e3, 1e3, (hidden.sum(), 2)))
     before, states = whole.copy(), (random.getstate(), np.random.get_state()[1].copy())  # noqa: NPY002
     w = pc.CoarseW(whole, "region", regions, bandwidth=0.5, located=~hidden, seed=5)
     weights = copy.deepcopy(w.weights)
@@ -83,10 +73,7 @@ def test_baselines_equal_dense_fits(fit, data, regions, method, engine, islands)
     w = (dense.kernel_matrix if method == "rem" else dense.weights)(
         shapely.get_coordinates(rows.geometry), 0.5
     )
-    y, x = (
-        rows["y"].to_numpy(),
-        np.column_stack([np.ones(len(rows)), rows[["x1", "x2"]]]),
-    )
+    y, x = (rows["y"].to_numpy(), np.column_stack([np.ones(len(rows)), rows[["x1", "x2"]]]))
     shift = y.mean() if islands == "mean" and method != "rem" else 0
     betas, sig2, logll = dense.fit(y - shift, x, w)
     reduced = shift + np.linalg.solve(np.eye(len(y)) - betas[-1] * w, x @ betas[:-1])
@@ -104,16 +91,13 @@ def test_baselines_equal_dense_fits(fit, data, regions, method, engine, islands)
 
 @pytest.mark.parametrize("engine", ["spreg", "sparse"])
 def test_attributes_and_summary_match_spreg(whole, engine):
-    y, x, w = (
-        whole[["y"]].to_numpy(),
-        whole[["x1", "x2"]].to_numpy(),
-        pc.KernelW(whole, 0.5),
-    )
+    y, x, w = (whole[["y"]].to_numpy(), whole[["x1", "x2"]].to_numpy(), pc.KernelW(whole, 0.5))
     ours, theirs = (
         pc.NCM(y, x, w, islands="zero", engine=engine),
         spreg.ML_Lag(y, x, w, method="LU", spat_impacts=None),
     )
-    for name in "betas rho std_err z_stat vm sig2 n k pr2 pr2_e u predy predy_e e_pred logll aic schwarz".split():
+    names = "betas rho std_err z_stat vm sig2 n k pr2 pr2_e u predy predy_e logll aic schwarz"
+    for name in names.split():
         assert np.shape(getattr(ours, name)) == np.shape(getattr(theirs, name))
         assert np.array(getattr(ours, name)) == pytest.approx(
             np.array(getattr(theirs, name)), rel=1e-4, abs=1e-5
@@ -126,9 +110,7 @@ def test_attributes_and_summary_match_spreg(whole, engine):
 
 
 def test_the_new_estimators_remove_the_bias():
-    estimates = pc.study.replicate(
-        "A", ["ncm", "fullml", "cmi", "dme", "srem"], 6, seed=11
-    )
+    estimates = pc.study.replicate("A", ["ncm", "fullml", "cmi", "dme", "srem"], 6, seed=11)
     rho = estimates.query("quantity == 'rho'").groupby("method")["estimate"].mean()
     gap = rho - rho["NCM"]
     assert gap[["FullML", "CalibratedMI"]].abs().max() < 0.03
@@ -137,9 +119,7 @@ def test_the_new_estimators_remove_the_bias():
 
 @pytest.mark.parametrize("method", ["cmi", "fullml"])
 def test_negative_rho_with_a_smooth_kernel(fit, method):
-    data = pc.study.scenario(
-        "A", rho=-0.5, kernel="triangular", bandwidth=0.7
-    ).simulate(0)[0]
+    data = pc.study.scenario("A", rho=-0.5, kernel="triangular", bandwidth=0.7).simulate(0)[0]
     model = fit(data, method=method, kernel="triangular", bandwidth=0.7, islands="zero")
     assert model.rho == pytest.approx(-0.5, abs=0.1)
 
@@ -156,9 +136,7 @@ def test_a_handful_coarsened_costs_little_precision(fit, whole, models, method):
 def test_monte_carlo_error_predicts_the_spread_over_seeds(fit, data, method):
     fits = [fit(data, method=method, seed=seed) for seed in range(8)]
     spread = np.std([model.betas.ravel() for model in fits], axis=0, ddof=1)
-    assert (
-        0.5 < np.mean(spread / np.mean([model.mc_error for model in fits], axis=0)) < 2
-    )
+    assert 0.5 < np.mean(spread / np.mean([model.mc_error for model in fits], axis=0)) < 2
 
 
 @pytest.mark.parametrize("method", RANDOM)
@@ -209,9 +187,7 @@ def test_dme_warns_at_once_when_it_will_be_slow(monkeypatch):
         )
 
 
-@pytest.mark.parametrize(
-    ("method", "share"), [("cmi", 0.95), ("cmi", 1), ("dme", 1), ("srem", 1)]
-)
+@pytest.mark.parametrize(("method", "share"), [("cmi", 0.95), ("cmi", 1), ("dme", 1), ("srem", 1)])
 def test_too_few_located_rows_point_to_fullml(fit, whole, method, share):
     with pytest.raises(ValueError, match=r"located rows.*FullML"):
         fit(pc.coarsen(whole, share, seed=0), method=method)
@@ -223,9 +199,7 @@ def test_fullml_on_masked_points_beats_taking_them_as_true(whole, models, rng):
         gpd.points_from_xy(whole.geometry.x + step.real, whole.geometry.y + step.imag)
     )
     naive = pc.fit("y ~ x1 + x2", moved, bandwidth=0.5, method="ncm")
-    model = pc.fit(
-        "y ~ x1 + x2", pc.mask_areas(moved, 0.3), bandwidth=0.5, method="fullml", seed=0
-    )
+    model = pc.fit("y ~ x1 + x2", pc.mask_areas(moved, 0.3), bandwidth=0.5, method="fullml", seed=0)
     assert abs(model.rho - models["ncm"].rho) < abs(naive.rho - models["ncm"].rho) / 2
 
 

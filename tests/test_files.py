@@ -10,7 +10,11 @@ import shapely
 import pysal_coarse as pc
 from pysal_coarse.cli import main
 
-CLEAN = "zip,town,price,Longitude,Latitude\n02134,Besançon,1250.5,-71.13,42.35\n02139,Málaga,,,\n10001,Köln,990,-73.99,40.75\n"
+CLEAN = """zip,town,price,Longitude,Latitude
+02134,Besançon,1250.5,-71.13,42.35
+02139,Málaga,,,
+10001,Köln,990,-73.99,40.75
+"""
 GERMAN = CLEAN.replace(",", ";").replace(".", ",").replace("1250", "1.250")
 FORMS = {
     "plain": CLEAN.encode(),
@@ -24,9 +28,7 @@ FORMS = {
     "missing values": CLEAN.replace(",,,", ",n/a,NULL,-").encode(),
     "spaces": CLEAN.replace(",", " , ").encode(),
     "thousands": CLEAN.replace("1250.5", '"1,250.5"').encode(),
-    "short names": CLEAN.replace("Longitude", "LNG")
-    .replace("Latitude", "lat (deg)")
-    .encode(),
+    "short names": CLEAN.replace("Longitude", "LNG").replace("Latitude", "lat (deg)").encode(),
 }
 
 
@@ -61,7 +63,8 @@ def test_forms_of_text(read, content):
 def test_a_cyrillic_code_page(read):
     towns = ["Санкт-Петербург", "Нижний Новгород", "Екатеринбург"]
     text = "town,lon,lat\n" + "".join(f"{town},1,2\n" for town in towns)
-    assert read(text.encode("cp1251"))["town"].tolist() == towns
+    with pytest.warns(pc.DataWarning, match="read as cp1251"):
+        assert read(text.encode("cp1251"))["town"].tolist() == towns
 
 
 def test_workbook(tmp_path):
@@ -92,12 +95,7 @@ def test_spatial_files(read, tmp_path, suffix):
 def test_regions_reveal_swapped_coordinates_and_the_crs(read):
     regions = gpd.GeoSeries([shapely.box(-75, 40, -70, 43)], crs=4326).to_crs(5070)
     with pytest.warns(pc.DataWarning, match="swapped"):
-        check(
-            read(
-                CLEAN.replace("Longitude,Latitude", "Latitude,Longitude"),
-                regions=regions,
-            )
-        )
+        check(read(CLEAN.replace("Longitude,Latitude", "Latitude,Longitude"), regions=regions))
     planar = CLEAN.replace("Longitude,Latitude", "X,Y")
     check(read(planar, regions=regions))
     with pytest.warns(pc.DataWarning, match="crs=4326"):
@@ -108,6 +106,7 @@ def test_regions_reveal_swapped_coordinates_and_the_crs(read):
     ("content", "message"),
     [
         ("", "empty"),
+        ("lon,lat,t\n1,2,ééééé\n".encode() + b"1,2,\xe9", "stray byte in line 3"),
         ("lon,lat\n", "no rows"),
         ("a,b\n1,2\n", "no coordinate columns"),
         ("lon,lng,lat\n1,1,2\n", "Several columns"),
@@ -132,9 +131,7 @@ def command(tmp_path, data, whole, regions):
     table.drop(columns="geometry").rename(columns={"x2": "=x2"}).to_csv(
         tmp_path / "rows.csv", index=False
     )
-    regions.rename(columns={"region": "CODE"}).set_crs(2100).to_file(
-        tmp_path / "regions.gpkg"
-    )
+    regions.rename(columns={"region": "CODE"}).set_crs(2100).to_file(tmp_path / "regions.gpkg")
     return [
         str(tmp_path / "rows.csv"),
         "--formula",

@@ -20,9 +20,7 @@ INDEXES = {
 def test_any_index_and_geometry_name(fit, data, models, index, method):
     model = fit(data.set_axis(index).rename_geometry("where"), method=method)
     assert np.array_equal(model.betas, models[method].betas)
-    pd.testing.assert_frame_equal(
-        model.to_frame(), models[method].to_frame().set_axis(index)
-    )
+    pd.testing.assert_frame_equal(model.to_frame(), models[method].to_frame().set_axis(index))
     assert model.location_draws().index.isin(index).all()
     assert model.weights_draws()[0].n == model.n
 
@@ -32,17 +30,7 @@ def test_rows_left_out_hold_nan(models, data):
 
 
 @pytest.mark.parametrize(
-    "dtype",
-    [
-        bool,
-        "boolean",
-        "bool[pyarrow]",
-        "Int64",
-        "category",
-        str,
-        "string[pyarrow]",
-        object,
-    ],
+    "dtype", [bool, "boolean", "bool[pyarrow]", "Int64", "category", str, "string[pyarrow]", object]
 )
 def test_kinds_of_regressor(fit, data, dtype):
     flag = data["x2"] > 2
@@ -63,24 +51,15 @@ def test_formula_sees_the_callers_functions(whole, models):
     assert 2 * model.betas[1] == pytest.approx(models["ncm"].betas[1])
 
 
-@pytest.mark.parametrize(
-    ("column", "value"), [("y", np.nan), ("x1", np.inf), ("kind", None)]
-)
+@pytest.mark.parametrize(("column", "value"), [("y", np.nan), ("x1", np.inf), ("kind", None)])
 def test_missing_values_are_refused_or_dropped_and_reported(fit, data, column, value):
     data["kind"] = np.where(data["x2"] > 2, "a", "b")
     data.loc[9, "kind"] = "only here"
     data.loc[[3, 9], column] = value
-    with pytest.raises(
-        ValueError, match=rf"'{column}'.* 2 rows \(index 3, 9\).*missing='drop'"
-    ):
+    with pytest.raises(ValueError, match=rf"'{column}'.* 2 rows \(index 3, 9\).*missing='drop'"):
         fit(data, "y ~ x1 + kind")
     with pytest.warns(pc.DataWarning, match="Dropped 2 rows"):
-        model = fit(
-            data,
-            "y ~ x1 + kind",
-            missing="drop",
-            located=data.geometry.notna().to_numpy(),
-        )
+        model = fit(data, "y ~ x1 + kind", missing="drop", located=data.geometry.notna().to_numpy())
     assert model.betas == pytest.approx(fit(data.drop([3, 9]), "y ~ x1 + kind").betas)
     assert "Dropped 2 rows" in model.summary
     assert model.to_frame().query("y.isna()").index.tolist() == [3, 9]

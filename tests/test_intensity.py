@@ -8,12 +8,8 @@ from pysal_coarse.locations._locations import locate
 
 AWKWARD = gpd.GeoSeries(
     {
-        "islands": shapely.MultiPolygon(
-            [shapely.box(0, 0, 1, 1), shapely.box(90, 90, 91, 91)]
-        ),
-        "ring": shapely.box(10, 0, 20, 10).difference(
-            shapely.box(10.2, 0.2, 19.8, 9.8)
-        ),
+        "islands": shapely.MultiPolygon([shapely.box(0, 0, 1, 1), shapely.box(90, 90, 91, 91)]),
+        "ring": shapely.box(10, 0, 20, 10).difference(shapely.box(10.2, 0.2, 19.8, 9.8)),
         "sliver": shapely.Polygon([(0, 20), (80, 70), (80, 70.001)]),
         "forest": shapely.box(30, -200, 230, 0),
         "unseen": shapely.box(-50, -50, -49, -49),
@@ -34,14 +30,10 @@ def draws(located, count=4000, regions=SQUARE, **options):
 @pytest.mark.parametrize("intensity", [None, "uniform", lambda x, y: 1 + x * x])
 def test_draws_stay_inside_awkward_regions(intensity, rng):
     seen = shapely.points(
-        np.vstack(
-            [rng.uniform(0, 1, (20, 2)), rng.uniform((31, -3), (33, -1), (40, 2))]
-        )
+        np.vstack([rng.uniform(0, 1, (20, 2)), rng.uniform((31, -3), (33, -1), (40, 2))])
     )
     labels = np.repeat(AWKWARD.index, 50)
-    data = gpd.GeoDataFrame(
-        {"area": [None] * 60 + list(labels)}, geometry=[*seen, *[None] * 250]
-    )
+    data = gpd.GeoDataFrame({"area": [None] * 60 + list(labels)}, geometry=[*seen, *[None] * 250])
     w = pc.CoarseW(data, "area", AWKWARD, bandwidth=1, intensity=intensity, seed=0)
     drawn = w.geometry[60:]
     assert shapely.dwithin(AWKWARD[labels].array, drawn.array, 1e-9).all()
@@ -63,9 +55,7 @@ def test_draws_resolve_streets_in_a_county(rng):
     streets = np.column_stack(
         [rng.uniform(20_000, 22_000, 2000), 20_000 + 200 * rng.integers(0, 5, 2000)]
     )
-    xy, _ = draws(
-        streets, regions=gpd.GeoSeries({"a": shapely.box(0, 0, 50_000, 50_000)})
-    )
+    xy, _ = draws(streets, regions=gpd.GeoSeries({"a": shapely.box(0, 0, 50_000, 50_000)}))
     assert np.mean(np.abs((xy[:, 1] + 100) % 200 - 100) < 30) > 0.95
 
 
@@ -85,9 +75,7 @@ def test_candidates_are_drawn_by_weight():
     assert counts / 4000 == pytest.approx((0.25, 0.75), abs=0.02)
 
 
-@pytest.mark.parametrize(
-    "intensity", [lambda x, y: 0 * x, gpd.GeoSeries([shapely.Point(5, 5)])]
-)
+@pytest.mark.parametrize("intensity", [lambda x, y: 0 * x, gpd.GeoSeries([shapely.Point(5, 5)])])
 def test_a_region_without_mass_is_drawn_uniformly_with_a_warning(intensity):
     with pytest.warns(pc.DataWarning, match="zero throughout"):
         xy, _ = draws(np.empty((0, 2)), intensity=intensity)

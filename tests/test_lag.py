@@ -32,9 +32,7 @@ def problem(seed, kernel, rho, n=80, side=7):
 def test_fit_equals_the_dense_one(seed, kernel, rho):
     design, matrix, w, rng = problem(seed, kernel, rho)
     found = _ml.fit_lag(design.response, design.basis, matrix, rng)
-    betas, sig2, logll = dense.fit(
-        design.y, np.column_stack([np.ones(80), design.x]), w
-    )
+    betas, sig2, logll = dense.fit(design.y, np.column_stack([np.ones(80), design.x]), w)
     assert design.betas(found.theta) == pytest.approx(betas, abs=1e-5)
     assert found.sig2 * design.scale**2 == pytest.approx(sig2, rel=1e-5)
     assert found.logll - 80 * np.log(design.scale) == pytest.approx(logll, abs=1e-5)
@@ -59,12 +57,7 @@ def test_dme_likelihood_is_the_papers_normal_density(seed, kernel, rho, share):
     a_cc, w_pc = a[np.ix_(c, c)], w[np.ix_(p, c)]
     schur = inv(a[np.ix_(p, p)] - a[np.ix_(p, c)] @ inv(a_cc) @ a[np.ix_(c, p)])
     mean = schur @ (x[p] @ beta + rho * w_pc @ inv(a_cc) @ x[c] @ beta)
-    cov = (
-        sig2
-        * schur
-        @ (np.eye(p.size) + rho**2 * w_pc @ inv(a_cc.T @ a_cc) @ w_pc.T)
-        @ schur.T
-    )
+    cov = sig2 * schur @ (np.eye(p.size) + rho**2 * w_pc @ inv(a_cc.T @ a_cc) @ w_pc.T) @ schur.T
     found = MarginalLikelihood(matrix, y, x, ~hidden)(np.append(beta, rho), sig2)
     assert found == pytest.approx(multivariate_normal(mean, cov).logpdf(y[p]), rel=1e-9)
 

@@ -15,9 +15,7 @@ UTM = "EPSG:32634"
 
 @pytest.fixture
 def same(models):
-    return lambda model, within=1e-9: (
-        model.betas == pytest.approx(models["cip"].betas, abs=within)
-    )
+    return lambda model, within=1e-9: model.betas == pytest.approx(models["cip"].betas, abs=within)
 
 
 def on_earth(frame):
@@ -30,9 +28,7 @@ def on_earth(frame):
     "blank", [shapely.Point(), shapely.Point(np.nan, np.nan), shapely.Polygon()]
 )
 def test_blank_geometries_are_coarsened(fit, data, same, blank):
-    assert same(
-        fit(data.set_geometry([blank if g is None else g for g in data.geometry]))
-    )
+    assert same(fit(data.set_geometry([blank if g is None else g for g in data.geometry])))
 
 
 @pytest.mark.parametrize(
@@ -131,12 +127,7 @@ def test_flats_in_one_building_do_not_warn():
 def test_forms_of_zip_codes(fit, data, regions, same, form, known):
     regions["region"] = (regions["region"] + 2134).map(known)
     assert same(
-        fit(
-            data.assign(region=form(data["region"] + 2134)),
-            regions=regions,
-            engine="sparse",
-        ),
-        1e-5,
+        fit(data.assign(region=form(data["region"] + 2134)), regions=regions, engine="sparse"), 1e-5
     )
 
 
@@ -152,10 +143,7 @@ def test_regions_that_differ_only_in_case_stay_apart(fit, data, regions, same):
     def name(i):
         return f"{'aA'[i % 2]}b{i // 2}"
 
-    regions["region"], data["region"] = (
-        regions["region"].map(name),
-        data["region"].map(name),
-    )
+    regions["region"], data["region"] = (regions["region"].map(name), data["region"].map(name))
     assert same(fit(data, regions=regions))
     with pytest.raises(ValueError, match="ambiguous"):
         fit(data.assign(region=data["region"].str.upper()), regions=regions)
@@ -172,34 +160,22 @@ def test_unmatched_labels_are_listed_with_candidates(fit, data, regions):
 
 def test_row_numbers_are_not_mistaken_for_labels(fit, data, regions):
     with pytest.raises(ValueError, match=r"set_index\('code'\)"):
-        fit(
-            data,
-            regions=regions.rename(columns={"region": "code"})[::-1].reset_index(
-                drop=True
-            ),
-        )
+        fit(data, regions=regions.rename(columns={"region": "code"})[::-1].reset_index(drop=True))
 
 
 def test_untidy_regions(fit, data, regions, same):
     halves = [regions.clip(box) for box in ((-9, -9, 4, 99), (4, -9, 99, 99))]
-    nation = regions.assign(
-        region=regions["region"] + 100, geometry=regions.translate(50)
-    )
+    nation = regions.assign(region=regions["region"] + 100, geometry=regions.translate(50))
     pieces = pd.concat([nation, *halves])
     assert same(
         fit(
             data,
-            regions=pieces.set_geometry(pieces.force_3d(3)).rename(
-                columns={"region": "REGION"}
-            ),
+            regions=pieces.set_geometry(pieces.force_3d(3)).rename(columns={"region": "REGION"}),
         ),
         1e-6,
     )
     assert same(
-        fit(
-            data.set_geometry(data.force_3d(1)),
-            regions=regions.set_index("region").geometry,
-        )
+        fit(data.set_geometry(data.force_3d(1)), regions=regions.set_index("region").geometry)
     )
     regions.loc[3, "geometry"] = shapely.MultiPolygon(
         [regions.geometry[3], regions.geometry[3].buffer(-0.1)]
@@ -234,11 +210,7 @@ def test_other_systems_of_coordinates(fit, data, regions, same):
         fit(data.to_crs(3857), regions=regions, bandwidth=600)
     swapped = data.to_crs(4326)
     with pytest.raises(ValueError, match="swapped"):
-        fit(
-            swapped.set_geometry(swapped.transform(np.fliplr)),
-            regions=regions,
-            bandwidth=500,
-        )
+        fit(swapped.set_geometry(swapped.transform(np.fliplr)), regions=regions, bandwidth=500)
 
 
 @pytest.mark.parametrize("method", ["cmi", "fullml"])
@@ -253,16 +225,12 @@ def test_mixed_precision(fit, data, regions):
     data = data.astype({"region": float, "county": float})
     data.loc[hidden[:30], "region"] = data.loc[hidden[:5], "county"] = np.nan
     options = {"region": ["region", "county"], "method": "cmi"}
-    with pytest.raises(
-        ValueError, match=r"region of 5 rows .* is unknown.*anywhere=True"
-    ):
+    with pytest.raises(ValueError, match=r"region of 5 rows .* is unknown.*anywhere=True"):
         fit(data, regions=regions, **options)
     counties = regions.dissolve("county")
     for given in (regions, [regions, counties], regions.drop(columns="county")):
         draws = fit(data, regions=given, anywhere=True, **options).location_draws()
-        found = draws.sjoin(regions).join(
-            data[["region", "county"]].add_suffix("_known")
-        )
+        found = draws.sjoin(regions).join(data[["region", "county"]].add_suffix("_known"))
         assert len(found) == len(draws)
         for level in ("region", "county"):
             known = found[f"{level}_known"]
@@ -275,9 +243,7 @@ def test_a_rows_own_polygon_is_its_region(fit, data, regions, same):
         data.geometry.fillna(regions.geometry[data["region"]].set_axis(data.index))
     )
     assert same(fit(own, region=None, regions=None))
-    assert fit(own, region=None, regions=None, method="cmi").rho == pytest.approx(
-        0.5, abs=0.1
-    )
+    assert fit(own, region=None, regions=None, method="cmi").rho == pytest.approx(0.5, abs=0.1)
 
 
 def test_mask_areas(whole, regions):
@@ -285,12 +251,8 @@ def test_mask_areas(whole, regions):
     rings = pc.mask_areas(whole.to_crs(4326), 300, inner_radius=100).to_crs(UTM)
     assert rings.area.to_numpy() == pytest.approx(np.pi * (300**2 - 100**2), rel=0.01)
     assert not rings.contains(whole.geometry).any()
-    cut = pc.mask_areas(
-        whole, 300, region="region", regions=regions, masked=whole.index < 100
-    )
-    assert shapely.within(
-        cut.geometry.array, regions.buffer(0.01)[whole["region"]].array
-    ).all()
+    cut = pc.mask_areas(whole, 300, region="region", regions=regions, masked=whole.index < 100)
+    assert shapely.within(cut.geometry.array, regions.buffer(0.01)[whole["region"]].array).all()
     assert cut.geometry[100:].geom_equals(whole.geometry[100:]).all()
 
 
@@ -298,8 +260,4 @@ def test_lines_and_plain_frames_are_refused(fit, data):
     with pytest.raises(TypeError, match="GeoDataFrame"):
         fit(pd.DataFrame(data))
     with pytest.raises(ValueError, match="LineString"):
-        fit(
-            data.set_geometry(
-                gpd.GeoSeries([shapely.LineString([(0, 0), (1, 1)])] * 250)
-            )
-        )
+        fit(data.set_geometry(gpd.GeoSeries([shapely.LineString([(0, 0), (1, 1)])] * 250)))

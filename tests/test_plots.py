@@ -11,17 +11,13 @@ from . import dense
 
 def test_every_plot_draws_on_the_given_axes(models, data, regions):
     model, place = models["cmi"], {"region": "region", "regions": regions}
-    check = pc.holdout(
-        "y ~ x1", data, bandwidth=0.5, methods=["cip"], n_masks=2, seed=0, **place
-    )
+    check = pc.holdout("y ~ x1", data, bandwidth=0.5, methods=["cip"], n_masks=2, seed=0, **place)
     calls = [
         (pc.plot.data, model),
         (pc.plot.intensity, model),
         (
             pc.plot.intensity,
-            pc.CoarseW(
-                data, bandwidth=0.5, intensity=regions.representative_point(), **place
-            ),
+            pc.CoarseW(data, bandwidth=0.5, intensity=regions.representative_point(), **place),
         ),
         (pc.plot.location, model, data.geometry.isna().idxmax()),
         (pc.plot.coefficients, models, "x1"),
@@ -49,11 +45,7 @@ def test_coefficient_plot_shows_the_estimates(models):
 
 
 def test_site_weights_follow_the_lag_models_errors(models, data, rng):
-    model, row, sites = (
-        models["cip"],
-        data.geometry.isna().idxmax(),
-        rng.uniform(2, 6, (6, 2)),
-    )
+    model, row, sites = (models["cip"], data.geometry.isna().idxmax(), rng.uniform(2, 6, (6, 2)))
     xy, y, scores = (
         shapely.get_coordinates(model.weights_draws()[0].geometry),
         data["y"].to_numpy(),

@@ -19,30 +19,20 @@ def test_draws_weights_and_impacts_agree(models, data, regions, method):
     assert shapely.within(
         points.geometry.array, regions.geometry[data["region"][points.index]].array
     ).all()
-    for (_, drawn), w in zip(
-        points.groupby("draw"), model.weights_draws(), strict=True
-    ):
-        matrix = dense.weights(
-            shapely.get_coordinates(data.geometry.fillna(drawn.geometry)), 0.5
-        )
+    for (_, drawn), w in zip(points.groupby("draw"), model.weights_draws(), strict=True):
+        matrix = dense.weights(shapely.get_coordinates(data.geometry.fillna(drawn.geometry)), 0.5)
         assert np.allclose(w.full()[0], matrix)
         found.append(dense.impacts(matrix, model.betas[1, 0], model.rho))
-    assert model.impacts().iloc[0, :3].to_numpy() == pytest.approx(
-        np.mean(found, axis=0), rel=2e-3
-    )
+    assert model.impacts().iloc[0, :3].to_numpy() == pytest.approx(np.mean(found, axis=0), rel=2e-3)
 
 
 @pytest.mark.parametrize("method", ["ncm", "rem"])
 def test_impact_errors_equal_the_numerical_delta_method(models, method):
     model = models[method]
     w, (slope, rho) = model.weights_draws()[0].full()[0], model.betas[[1, -1], 0]
-    by_rho = (
-        dense.impacts(w, slope, rho + 1e-6) - dense.impacts(w, slope, rho - 1e-6)
-    ) / 2e-6
+    by_rho = (dense.impacts(w, slope, rho + 1e-6) - dense.impacts(w, slope, rho - 1e-6)) / 2e-6
     gradient = np.column_stack([dense.impacts(w, 1, rho), by_rho])
-    wanted = np.sqrt(
-        np.diag(gradient @ model.vm[np.ix_([1, -1], [1, -1])] @ gradient.T)
-    )
+    wanted = np.sqrt(np.diag(gradient @ model.vm[np.ix_([1, -1], [1, -1])] @ gradient.T))
     assert model.impacts().iloc[0, 3:6].to_numpy() == pytest.approx(wanted, rel=1e-3)
 
 
@@ -67,28 +57,19 @@ def test_intervals_follow_alpha(models):
 def test_pooling_spreg_over_the_draws_gives_calibratedmi(fit, data):
     model = fit(data, method="cmi", islands="zero", n_imputations=9)
     y, x = data[["y"]].to_numpy(), data[["x1", "x2"]].to_numpy()
-    fits = [
-        spreg.ML_Lag(y, x, w, method="LU", spat_impacts=None)
-        for w in model.weights_draws()
-    ]
+    fits = [spreg.ML_Lag(y, x, w, method="LU", spat_impacts=None) for w in model.weights_draws()]
     pooled, rho = pc.pool(fits), [each.rho for each in fits]
     assert pooled.vm[-1, -1] == pytest.approx(
         np.mean([each.vm[-1, -1] for each in fits]) + 10 / 9 * np.var(rho, ddof=1)
     )
-    assert pooled.conf_int().to_numpy() == pytest.approx(
-        model.conf_int().to_numpy(), abs=2e-3
-    )
+    assert pooled.conf_int().to_numpy() == pytest.approx(model.conf_int().to_numpy(), abs=2e-3)
     with pytest.raises(ValueError, match="differ"):
         pc.pool([fits[0], spreg.OLS(y, x)])
 
 
 def test_compare_takes_spregs_models(models, whole):
     y, x, w = whole[["y"]], whole[["x1", "x2"]], pc.KernelW(whole, 0.5)
-    theirs = [
-        spreg.OLS(y, x),
-        spreg.ML_Lag(y, x, w, method="LU"),
-        spreg.GM_Lag(y, x, w=w),
-    ]
+    theirs = [spreg.OLS(y, x), spreg.ML_Lag(y, x, w, method="LU"), spreg.GM_Lag(y, x, w=w)]
     table = pc.compare(models["cmi"], *theirs)
     frame = table.to_frame()
     assert frame.columns.tolist() == ["CalibratedMI", "OLS", "ML_Lag", "GM_Lag"]
@@ -114,9 +95,7 @@ def test_compare_says_why_an_estimator_is_left_out(whole, regions):
 
 def test_names_stay_text_in_html_and_latex(whole):
     name = r"<b>50%_&$\input{x}"
-    model = pc.NCM(
-        whole["y"], whole["x1"], pc.KernelW(whole, 0.5), name_y=name, name_x=[name]
-    )
+    model = pc.NCM(whole["y"], whole["x1"], pc.KernelW(whole, 0.5), name_y=name, name_x=[name])
     for each in (model, pc.compare({name: model})):
         assert "<b>" not in each._repr_html_()
         assert "&lt;b&gt;50%_&amp;" in each._repr_html_()
@@ -126,10 +105,7 @@ def test_names_stay_text_in_html_and_latex(whole):
 
 @pytest.mark.parametrize("method", ["ncm", "rem"])
 def test_prediction_is_the_model_equation(models, whole, data, method):
-    model, fitted = (
-        models[method],
-        whole if method == "ncm" else data[data.geometry.notna()],
-    )
+    model, fitted = (models[method], whole if method == "ncm" else data[data.geometry.notna()])
     new = gpd.GeoDataFrame(
         {"x1": [1.0, 2], "x2": [0.0, 1]},
         ["near", "far"],
@@ -158,9 +134,7 @@ def test_prediction_intervals_cover_held_out_athens_rows():
     )
     bounds = model.predict(sales[700:].to_crs(4326))
     assert (
-        0.91
-        < np.log(sales["price"][700:]).between(bounds["lower"], bounds["upper"]).mean()
-        < 0.985
+        0.91 < np.log(sales["price"][700:]).between(bounds["lower"], bounds["upper"]).mean() < 0.985
     )
     pd.testing.assert_frame_equal(model.predict(sales[700:701]), bounds[:1])
     with pytest.raises(ValueError, match="categor"):
@@ -170,11 +144,7 @@ def test_prediction_intervals_cover_held_out_athens_rows():
 def test_moran_equals_its_formula(models, data):
     model = models["cmi"]
     w, y = model.weights_draws()[3], data["y"].to_numpy() - data["y"].mean()
-    errors = (
-        y
-        - model.rho * libpysal.weights.lag_spatial(w, y)
-        - model.x @ model.betas[:-1, 0]
-    )
+    errors = y - model.rho * libpysal.weights.lag_spatial(w, y) - model.x @ model.betas[:-1, 0]
     errors -= errors.mean()
     assert model.moran()["I"][3] == pytest.approx(
         250 / w.s0 * errors @ (w.sparse @ errors) / (errors @ errors)

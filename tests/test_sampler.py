@@ -21,17 +21,7 @@ from . import dense
 # Sites that make a pair, a triangle or a longer chain, whose determinants differ widely.
 FIXED = np.array([(0, 0), (0.8, 0), (3, 0), (5, 0), (5.6, 0), (5.3, 0.5)])
 SITES = np.array(
-    [
-        (0.4, 0.4),
-        (3.5, 0),
-        (9, 9),
-        (1.5, 0),
-        (3.2, 0.5),
-        (5.3, -0.3),
-        (9, 9.5),
-        (2.2, 0),
-        (4.2, 0),
-    ]
+    [(0.4, 0.4), (3.5, 0), (9, 9), (1.5, 0), (3.2, 0.5), (5.3, -0.3), (9, 9.5), (2.2, 0), (4.2, 0)]
 )
 POOL = np.array([(0, 3), (3, 6), (6, 9)])
 
@@ -41,9 +31,7 @@ def exact_frequencies(y, kernel, rho, determinant=True):
     for sites in itertools.product(*(range(*pool) for pool in POOL)):
         w = dense.weights(np.vstack([FIXED, SITES[list(sites)]]), 1.0, kernel)
         score = dense.log_likelihood(y, np.ones((9, 1)), w, [0.1], rho, 1.0)
-        scores.append(
-            score if determinant else score - np.linalg.slogdet(np.eye(9) - rho * w)[1]
-        )
+        scores.append(score if determinant else score - np.linalg.slogdet(np.eye(9) - rho * w)[1])
     return softmax(scores)
 
 
@@ -66,33 +54,23 @@ def test_frequencies_match_enumeration(kernel, rho, rng):
 @pytest.mark.parametrize("rho", [0.8, -0.7])
 def test_fullml_finds_the_exact_maximum(rho):
     rng = np.random.default_rng(3)
-    xy, x = (
-        rng.uniform(0, 4, (24, 2)),
-        np.column_stack([np.ones(24), rng.standard_normal(24)]),
-    )
+    xy, x = (rng.uniform(0, 4, (24, 2)), np.column_stack([np.ones(24), rng.standard_normal(24)]))
     y = np.linalg.solve(
-        np.eye(24) - rho * dense.weights(xy, 1.0),
-        x @ (0.2, 1) + rng.standard_normal(24),
+        np.eye(24) - rho * dense.weights(xy, 1.0), x @ (0.2, 1) + rng.standard_normal(24)
     )
     options = [np.vstack([xy[i], rng.uniform(0, 4, (2, 2))]) for i in range(4)]
     maps = [
-        dense.weights(np.vstack([*sites, xy[4:]]), 1.0)
-        for sites in itertools.product(*options)
+        dense.weights(np.vstack([*sites, xy[4:]]), 1.0) for sites in itertools.product(*options)
     ]
 
     def objective(p):
         return -logsumexp(
-            [
-                dense.log_likelihood(y, x, w, p[:2], np.tanh(p[2]), np.exp(p[3]))
-                for w in maps
-            ]
+            [dense.log_likelihood(y, x, w, p[:2], np.tanh(p[2]), np.exp(p[3])) for w in maps]
         )
 
     best = minimize(objective, [0, 1, np.arctanh(rho), 0]).x
     own = [shapely.multipoints(sites).buffer(1e-3) for sites in options]
-    data = gpd.GeoDataFrame(
-        {"y": y, "x": x[:, 1]}, geometry=[*own, *shapely.points(xy[4:])]
-    )
+    data = gpd.GeoDataFrame({"y": y, "x": x[:, 1]}, geometry=[*own, *shapely.points(xy[4:])])
     model = pc.fit(
         "y ~ x",
         data,
@@ -103,23 +81,17 @@ def test_fullml_finds_the_exact_maximum(rho):
         n_steps=1500,
         intensity=gpd.GeoSeries.from_xy(*np.vstack(options).T),
     )
-    assert model.betas.ravel() == pytest.approx(
-        [*best[:2], np.tanh(best[2])], abs=0.012
-    )
+    assert model.betas.ravel() == pytest.approx([*best[:2], np.tanh(best[2])], abs=0.012)
     assert model.sig2 == pytest.approx(np.exp(best[3]), rel=0.03)
 
 
 def random_chain(seed, kernel, n_fixed, n_moving, spread):
     rng = np.random.default_rng(seed)
     # Rounding stacks points, and puts pairs at exactly the bandwidth.
-    fixed, sites = (
-        np.round(rng.uniform(0, spread, (n, 2)) * 4) / 4 for n in (n_fixed, 60)
-    )
+    fixed, sites = (np.round(rng.uniform(0, spread, (n, 2)) * 4) / 4 for n in (n_fixed, 60))
     y, pool = rng.standard_normal(n_fixed + n_moving), np.tile((0, 60), (n_moving, 1))
     chain = Chain(Layout(fixed, y, pool, sites, make_kernel(kernel, 1.0), 0.3), rng)
-    chain.state.coefficients[:] = 0.3 * rng.standard_normal(
-        chain.state.coefficients.shape
-    )
+    chain.state.coefficients[:] = 0.3 * rng.standard_normal(chain.state.coefficients.shape)
     return chain, y
 
 
@@ -150,10 +122,7 @@ def test_running_sums_equal_fresh_ones(seed, kernel, n_fixed, n_moving, spread, 
 def test_contrasts_equal_differences_of_whole_maps(rng):
     chain, y = random_chain(0, "triangular", 30, 20, 6)
     chain.sweep()
-    covariates, places = (
-        rng.standard_normal((50, 7)).astype("f4"),
-        rng.uniform(0, 6, (3, 4, 2)),
-    )
+    covariates, places = (rng.standard_normal((50, 7)).astype("f4"), rng.uniform(0, 6, (3, 4, 2)))
     found = np.empty((3, 4, 7), dtype="f4")
     chain.contrast(covariates, np.arange(7), np.arange(3), places, found)
 
@@ -164,13 +133,10 @@ def test_contrasts_equal_differences_of_whole_maps(rng):
         lag = np.where(d > 0, dense.weights(xy, 1.0, "triangular") @ y, 0.3)
         thin = (d > 0) / (1 + d)
         return (
-            np.array([lag, lag**2, thin * lag, thin * lag**2, thin, thin**2, d == 0]).T
-            * covariates
+            np.array([lag, lag**2, thin * lag, thin * lag**2, thin, thin**2, d == 0]).T * covariates
         ).sum(axis=0)
 
-    wanted = np.array(
-        [[features(case, place) for place in row] for case, row in enumerate(places)]
-    )
+    wanted = np.array([[features(case, place) for place in row] for case, row in enumerate(places)])
     assert found - found[:, :1] == pytest.approx(wanted - wanted[:, :1], abs=1e-3)
 
 
@@ -183,8 +149,7 @@ def test_logit_reaches_the_penalised_maximum(rng):
 
     def objective(eta):
         return (
-            weight @ np.log1p(np.exp(gaps @ eta).sum(axis=0))
-            + precision @ (eta - centre) ** 2 / 2
+            weight @ np.log1p(np.exp(gaps @ eta).sum(axis=0)) + precision @ (eta - centre) ** 2 / 2
         )
 
     eta = np.zeros(3)

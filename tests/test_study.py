@@ -19,20 +19,16 @@ def test_scenarios_are_the_papers():
     for name, low, high, sign in (("F", 0.2, 0.75, 1), ("G", 0.04, 0.6, -1)):
         design = pc.study.scenario(name)
         chance = design._hiding
-        assert (chance.min(), chance.mean(), chance.max()) == pytest.approx(
-            (low, 0.4, high)
-        )
+        assert (chance.min(), chance.mean(), chance.max()) == pytest.approx((low, 0.4, high))
         assert sign * np.corrcoef(chance, design.intensity(*design._xy.T))[0, 1] > 0.8
     literal = pc.study.scenario("A", literal=True).simulate(0)[0]
-    assert literal[["x1", "x2"]].agg(
-        ["mean", "std"]
-    ).to_numpy().ravel() == pytest.approx([0, 0, 1, 1], abs=0.15)
+    assert literal[["x1", "x2"]].agg(["mean", "std"]).to_numpy().ravel() == pytest.approx(
+        [0, 0, 1, 1], abs=0.15
+    )
 
 
 def test_true_impacts(whole):
-    wanted = dense.impacts(
-        dense.weights(shapely.get_coordinates(whole.geometry), 0.5), 1, 0.5
-    )
+    wanted = dense.impacts(dense.weights(shapely.get_coordinates(whole.geometry), 0.5), 1, 0.5)
     assert pc.study.scenario("A").truth[
         ["direct", "indirect", "total"]
     ].to_numpy() == pytest.approx(wanted, abs=1e-6)
@@ -49,9 +45,9 @@ def test_summary_of_known_estimates():
     row = pc.study.summarise(
         estimates.assign(scenario="A", method="DME", quantity="rho", truth=0.5)
     ).iloc[0]
-    assert row[
-        ["bias_pct", "bias_pct_mcse", "rmse_pct", "coverage_pct"]
-    ].tolist() == pytest.approx([20, 40 / 3**0.5, 200 * (0.11 / 3) ** 0.5, 200 / 3])
+    assert row[["bias_pct", "bias_pct_mcse", "rmse_pct", "coverage_pct"]].tolist() == pytest.approx(
+        [20, 40 / 3**0.5, 200 * (0.11 / 3) ** 0.5, 200 / 3]
+    )
     assert row[["replications", "failed", "unconverged"]].tolist() == [3, 1, 1]
 
 
@@ -67,37 +63,26 @@ def test_a_run_killed_in_mid_write_resumes_to_the_same_numbers(tmp_path, monkeyp
     lines = (tmp_path / "results.jsonl").read_bytes().splitlines(keepends=True)
     (tmp_path / "results.jsonl").write_bytes(b"".join(lines[:2]) + lines[2][:50])
     calls, real = [], _runner._replication
-    monkeypatch.setattr(
-        _runner, "_replication", lambda *given: calls.append(given) or real(*given)
-    )
+    monkeypatch.setattr(_runner, "_replication", lambda *given: calls.append(given) or real(*given))
     for _ in range(2):
-        pd.testing.assert_frame_equal(
-            pc.study.replicate(*QUICK, folder=tmp_path), wanted
-        )
+        pd.testing.assert_frame_equal(pc.study.replicate(*QUICK, folder=tmp_path), wanted)
     assert len(calls) == 3
     with pytest.raises(ValueError, match=r"other settings \(seed\)"):
         pc.study.replicate(*QUICK, folder=tmp_path, seed=1)
     with pytest.raises(ValueError, match=r"other settings \(scenarios\)"):
-        pc.study.replicate(
-            pc.study.Scenario(intensity=lambda x, y: x), *QUICK[1:], folder=tmp_path
-        )
+        pc.study.replicate(pc.study.Scenario(intensity=lambda x, y: x), *QUICK[1:], folder=tmp_path)
 
 
 def test_failures_are_counted():
     with pytest.warns(pc.CoarseWarning, match="2 fits failed"):
         table = pc.study.run(pc.study.scenario("A", share=0.97), ["ncm", "cmi"], 2)
-    assert table.groupby("method")["failed"].max().to_dict() == {
-        "CalibratedMI": 2,
-        "NCM": 0,
-    }
+    assert table.groupby("method")["failed"].max().to_dict() == {"CalibratedMI": 2, "NCM": 0}
     assert "CalibratedMI: 2 failed" in pc.study.report(table)
 
 
 def test_processes_give_the_serial_numbers():
     pd.testing.assert_frame_equal(
-        pc.study.replicate(*QUICK, n_jobs=2),
-        pc.study.replicate(*QUICK, n_jobs=1),
-        check_exact=True,
+        pc.study.replicate(*QUICK, n_jobs=2), pc.study.replicate(*QUICK, n_jobs=1), check_exact=True
     )
 
 
@@ -116,24 +101,17 @@ def test_dask_gives_the_serial_numbers(fit, data, models):
         distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster,
         distributed.Client(cluster) as client,
     ):
-        with (
-            joblib.parallel_config(backend="dask"),
-            distributed.get_task_stream(client) as tasks,
-        ):
+        with joblib.parallel_config(backend="dask"), distributed.get_task_stream(client) as tasks:
             spread = pc.study.replicate(*QUICK)
             fits = {method: fit(data, method=method) for method in ("cmi", "fullml")}
         assert len(tasks.data) >= 5
-    pd.testing.assert_frame_equal(
-        spread, pc.study.replicate(*QUICK, n_jobs=1), check_exact=True
-    )
+    pd.testing.assert_frame_equal(spread, pc.study.replicate(*QUICK, n_jobs=1), check_exact=True)
     for method, model in fits.items():
         assert np.array_equal(model.betas, models[method].betas)
 
 
 def test_stored_results_come_from_this_code():
-    fresh = pc.study.replicate("A", replications=1).set_index(["method", "quantity"])[
-        "estimate"
-    ]
+    fresh = pc.study.replicate("A", replications=1).set_index(["method", "quantity"])["estimate"]
     stored = (
         pc.study.stored()
         .query("scenario == 'A' and replication == 0")
@@ -143,9 +121,7 @@ def test_stored_results_come_from_this_code():
     assert fresh[["NCM", "SREM", "CIP", "REM"]].tolist() == pytest.approx(
         stored[["NCM", "SREM", "CIP", "REM"]].tolist(), rel=1e-3
     )
-    assert fresh[:, "rho"].to_dict() == pytest.approx(
-        stored[:, "rho"].to_dict(), abs=0.04
-    )
+    assert fresh[:, "rho"].to_dict() == pytest.approx(stored[:, "rho"].to_dict(), abs=0.04)
 
 
 def test_holdout(data, regions, models):
@@ -163,9 +139,7 @@ def test_holdout(data, regions, models):
         check.estimates.query("quantity == 'rho' and method == 'SREM'")["estimate"]
         - check.reference.rho
     )
-    assert check.table.loc["SREM", "rho_gap"] == pytest.approx(
-        np.sqrt((gaps**2).mean())
-    )
+    assert check.table.loc["SREM", "rho_gap"] == pytest.approx(np.sqrt((gaps**2).mean()))
     assert check.table.loc["FullML", "rho_gap"] < check.table.loc["SREM", "rho_gap"]
     unlabelled = data.assign(region=data["region"].mask(data.geometry.notna()))
     pd.testing.assert_frame_equal(

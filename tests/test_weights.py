@@ -22,14 +22,9 @@ from . import dense
     st.sampled_from([0, 4e6]),
 )
 def test_weights_equal_the_dense_formula(seed, kernel, width, origin):
-    xy = (
-        origin
-        + np.round(np.random.default_rng(seed).uniform(0, (width, 5), (60, 2)) * 2) / 2
-    )
+    xy = origin + np.round(np.random.default_rng(seed).uniform(0, (width, 5), (60, 2)) * 2) / 2
     xy[1] = xy[0]
-    assert pc.KernelW(xy, 1.0, kernel).full()[0] == pytest.approx(
-        dense.weights(xy, 1.0, kernel)
-    )
+    assert pc.KernelW(xy, 1.0, kernel).full()[0] == pytest.approx(dense.weights(xy, 1.0, kernel))
 
 
 @pytest.mark.parametrize(
@@ -72,16 +67,10 @@ def test_coarsew_is_a_w_in_the_order_of_the_rows(data, regions):
     data.index = [f"id{i}" for i in range(250, 0, -1)]
     w = pc.CoarseW(data, "region", regions, bandwidth=0.5, seed=0)
     wanted = dense.weights(shapely.get_coordinates(w.geometry), 0.5)
-    for each in (
-        w,
-        pickle.loads(pickle.dumps(w)),
-        pickle.loads(pickle.dumps(w.resample(0))),
-    ):
+    for each in (w, pickle.loads(pickle.dumps(w)), pickle.loads(pickle.dumps(w.resample(0)))):
         assert isinstance(each, libpysal.weights.W)
         assert each.id_order == data.index.tolist()
-        assert libpysal.weights.lag_spatial(each, data["y"]) == pytest.approx(
-            wanted @ data["y"]
-        )
+        assert libpysal.weights.lag_spatial(each, data["y"]) == pytest.approx(wanted @ data["y"])
     graph = w.to_graph()
     assert graph.unique_ids.tolist() == data.index.tolist()
     assert graph.lag(data["y"].to_numpy()) == pytest.approx(wanted @ data["y"])
@@ -109,9 +98,7 @@ def test_transform_can_be_set_before_anything_else(whole):
 def test_too_many_links_are_refused_before_they_are_formed(rng):
     points = [*shapely.points(rng.uniform(0, 100, (500, 2))), *[None] * 100_000]
     data = gpd.GeoDataFrame(
-        pd.DataFrame(rng.normal(size=(len(points), 2)), columns=["y", "x"]).assign(
-            zip=1
-        ),
+        pd.DataFrame(rng.normal(size=(len(points), 2)), columns=["y", "x"]).assign(zip=1),
         geometry=points,
     )
     with pytest.raises(ValueError, match=r"links.*GB.*smaller bandwidth"):

@@ -37,9 +37,7 @@ def _trial_range(xy: Floats) -> list[float]:
     return _rounded(np.geomspace(low, max(high, 2 * low), _COARSE_STEPS))
 
 
-def search(
-    design: Design, xy: Floats, kernel: str | Callable[..., Any]
-) -> dict[float, float]:
+def search(design: Design, xy: Floats, kernel: str | Callable[..., Any]) -> dict[float, float]:
     """Return the log-likelihood at each bandwidth tried, closing in twice on the best."""
 
     def logll(bandwidth: float) -> float:
@@ -51,18 +49,12 @@ def search(
     found: dict[float, float] = {}
     trials = [h for h in _trial_range(xy) if 0 < mean_neighbours(xy, h) < len(xy) - 1]
     for _ in range(3):
-        found |= {
-            bandwidth: logll(bandwidth)
-            for bandwidth in trials
-            if bandwidth not in found
-        }
+        found |= {bandwidth: logll(bandwidth) for bandwidth in trials if bandwidth not in found}
         tried = sorted(found)
         best = tried.index(max(found, key=found.__getitem__))
         trials = _rounded(
             np.geomspace(
-                tried[max(best - 1, 0)],
-                tried[min(best + 1, len(tried) - 1)],
-                2 * _FINE_STEPS + 1,
+                tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)], 2 * _FINE_STEPS + 1
             )
         )
     return dict(sorted(found.items()))

@@ -54,9 +54,7 @@ def fit_once(problem: Problem, method: str, engine: str = "auto") -> Estimate:
         fit = fit_lag(design.response, design.basis, matrix, stream(0, "traces"))
     model, notes = None, []
     if engine == "spreg" or (engine == "auto" and matrix.n <= _MOST_SPREG_ROWS):
-        if found := fit_with_spreg(
-            design, matrix, fit, problem.name_w, problem.name_ds
-        ):
+        if found := fit_with_spreg(design, matrix, fit, problem.name_w, problem.name_ds):
             fit, model = found
         else:
             notes.append("spreg failed on these data, so the sparse engine was used.")

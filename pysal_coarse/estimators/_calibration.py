@@ -37,16 +37,11 @@ def _tie(n_cases: int, likeness: float) -> float:
     alike in x, for x then says more about a row's place than the lag model knows.
     """
     clustering = max(likeness - 2 / np.sqrt(n_cases), 0.0)
-    tie = (
-        _TIGHTEST_PRIOR * max(n_cases / _FEW_CASES, 1) ** 2
-        + 3 * _FREE_PRIOR * clustering
-    )
+    tie = _TIGHTEST_PRIOR * max(n_cases / _FEW_CASES, 1) ** 2 + 3 * _FREE_PRIOR * clustering
     return min(tie, _FREE_PRIOR)
 
 
-def _covariates(
-    y: Floats, basis: Floats, tie: float
-) -> list[list[tuple[Floats, float]]]:
+def _covariates(y: Floats, basis: Floats, tie: float) -> list[list[tuple[Floats, float]]]:
     """Return the covariates of each of the sampler's terms, each with its prior."""
     one, fitted = np.ones_like(y), basis @ (y @ basis / y.size)
 
@@ -60,10 +55,7 @@ def _covariates(
         # error variance differ between dense and sparse places.
         _energy.THIN_LAG: extra(one, y, fitted),
         _energy.THIN_LAG_SQUARED: extra(one),
-        _energy.THIN: [
-            (one, _FREE_PRIOR),
-            *extra(y, fitted, y * y, y * fitted, fitted * fitted),
-        ],
+        _energy.THIN: [(one, _FREE_PRIOR), *extra(y, fitted, y * y, y * fitted, fitted * fitted)],
         _energy.THIN_SQUARED: extra(one),
         _energy.ISLAND: [(one, _FREE_PRIOR), *extra(y, y * y)],
     }
@@ -133,42 +125,26 @@ class Calibration:
     def _most_clustered(self, x: Floats) -> tuple[Floats, float]:
         """Keep the regressors most correlated between located neighbours; say how much."""
         own, nearest = x[: self._n_fixed], self._nearest[-self._n_fixed :]
-        likeness = np.mean(
-            [(own * x[nearest[:, k]]).mean(axis=0) for k in (1, 2, 3)], axis=0
-        )
+        likeness = np.mean([(own * x[nearest[:, k]]).mean(axis=0) for k in (1, 2, 3)], axis=0)
         kept = np.sort(np.argsort(-likeness)[:_MOST_LIKENESS_REGRESSORS])
         return x[:, kept], float(likeness.max(initial=0.0))
 
     def _describe(self, sites: Ints, skip: Ints) -> Floats:
-        out = np.empty(
-            (sites.size, _SCALES.size, self._values.shape[1] + 1), dtype=np.float32
-        )
+        out = np.empty((sites.size, _SCALES.size, self._values.shape[1] + 1), dtype=np.float32)
         fixed_xy, bandwidth = self._layout.fixed_xy, self._layout.kernel.bandwidth
         describe(
-            self._xy,
-            self._nearest,
-            fixed_xy,
-            self._values,
-            _SCALES,
-            bandwidth,
-            sites,
-            skip,
-            out,
+            self._xy, self._nearest, fixed_xy, self._values, _SCALES, bandwidth, sites, skip, out
         )
         return out.reshape(sites.size, -1)
 
     def _own(self, units: Ints | slice) -> Floats:
         """Return what each trait is compared with: the unit's value, or 0 for a distance."""
         values = self._values[units]
-        return np.tile(
-            np.column_stack([values, np.zeros_like(values[:, 0])]), _SCALES.size
-        )
+        return np.tile(np.column_stack([values, np.zeros_like(values[:, 0])]), _SCALES.size)
 
     def _alternatives(self, cases: Ints, rng: np.random.Generator) -> Ints:
         """Return each case's own place, then other sites of its area, not of its own bump."""
-        count = np.clip(
-            _COMPARISONS // cases.size, _LEAST_ALTERNATIVES, _MOST_ALTERNATIVES
-        )
+        count = np.clip(_COMPARISONS // cases.size, _LEAST_ALTERNATIVES, _MOST_ALTERNATIVES)
         low, high = (bound[cases] for bound in self._pool)
         sites = rng.integers(low[:, None], high[:, None], (cases.size, count))
         for _ in range(12):
@@ -179,22 +155,15 @@ class Calibration:
         return np.column_stack([len(self._layout.site_xy) + cases, sites])
 
     def learn(
-        self,
-        chain: Chain,
-        cases: Ints,
-        weight: Floats,
-        eta: Floats,
-        rng: np.random.Generator,
+        self, chain: Chain, cases: Ints, weight: Floats, eta: Floats, rng: np.random.Generator
     ) -> Floats:
         """Refit eta to the cases, with the movers where the chain now has them."""
         sites, first = self._alternatives(cases, rng), self._term_of.size
         features = np.zeros((*sites.shape, self.n_features), dtype=np.float32)
-        chain.contrast(
-            self._covariates, self._term_of, cases, self._xy[sites], features
+        chain.contrast(self._covariates, self._term_of, cases, self._xy[sites], features)
+        traits = self._describe(sites.ravel(), np.repeat(cases, sites.shape[1])).reshape(
+            *sites.shape, -1
         )
-        traits = self._describe(
-            sites.ravel(), np.repeat(cases, sites.shape[1])
-        ).reshape(*sites.shape, -1)
         second = first + traits.shape[2]
         features[:, :, first:second] = traits
         features[:, :, second:] = (traits - self._own(cases)[:, None]) ** 2
@@ -202,9 +171,7 @@ class Calibration:
         flat = gaps.reshape(-1, self.n_features)
         # A floor holds the features that hardly vary, such as islands in a dense town.
         variance = np.einsum("if,if->f", flat, flat) / (2 * len(flat)) + 1e-3
-        return fit_logit(
-            gaps, weight, eta, self._centre(chain, rng), variance / self._prior**2
-        )
+        return fit_logit(gaps, weight, eta, self._centre(chain, rng), variance / self._prior**2)
 
     def apply(self, chain: Chain, eta: Floats) -> None:
         """Make the chain sample from the model with these coefficients."""

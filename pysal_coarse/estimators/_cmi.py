@@ -34,18 +34,12 @@ class _Schedule(NamedTuple):
     rounds: int
 
 
-def _schedule(
-    problem: Problem, imputations: int | None, rounds: int | None
-) -> _Schedule:
+def _schedule(problem: Problem, imputations: int | None, rounds: int | None) -> _Schedule:
     # Small standard errors call for a longer warm-up, which all imputations share.
-    usual = (
-        _Schedule(20, 18, 6) if len(problem.design.y) <= 2000 else _Schedule(20, 24, 4)
-    )
+    usual = _Schedule(20, 18, 6) if len(problem.design.y) <= 2000 else _Schedule(20, 24, 4)
     usual = _Schedule(6, 4, 2) if few_coarsened(problem) else usual
     imputations = check_count(
-        "n_imputations",
-        usual.imputations if imputations is None else imputations,
-        least=2,
+        "n_imputations", usual.imputations if imputations is None else imputations, least=2
     )
     rounds = check_count("n_rounds", usual.rounds if rounds is None else rounds)
     return _Schedule(imputations, usual.warm_up * rounds // usual.rounds, rounds)
@@ -79,28 +73,17 @@ def _rounds(
     return _Progress(chain.placing(), eta, path)
 
 
-def _warm_up(
-    stage: Stage, model: Calibration, count: int, seed: int, number: int
-) -> _Progress:
+def _warm_up(stage: Stage, model: Calibration, count: int, seed: int, number: int) -> _Progress:
     start = _Progress(None, np.zeros(model.n_features), [])
-    return _rounds(
-        stage, model, start, model.cases, count, stream(seed, "warm", number)
-    )
+    return _rounds(stage, model, start, model.cases, count, stream(seed, "warm", number))
 
 
 def _impute(
-    stage: Stage,
-    model: Calibration,
-    starts: list[_Progress],
-    count: int,
-    seed: int,
-    number: int,
+    stage: Stage, model: Calibration, starts: list[_Progress], count: int, seed: int, number: int
 ) -> tuple[Draw, Floats]:
     """Return one imputation, and the rho that each round on the way to it would give."""
     rng, start = stream(seed, "impute", number), starts[number % len(starts)]
-    end = _rounds(
-        stage, model, start, rng.choice(model.cases, model.cases.size), count, rng
-    )
+    end = _rounds(stage, model, start, rng.choice(model.cases, model.cases.size), count, rng)
     assert end.placing is not None
     draw = stage.fit(end.placing, rng)
     return draw, np.array(end.path) + (draw.fit.theta[-1] - end.path[-1])
@@ -148,22 +131,13 @@ def _judge(
         )
     chain, step = np.indices(paths.shape).reshape(2, -1)
     trace = pd.DataFrame(
-        {
-            "chain": chain,
-            "iteration": step + 1,
-            "rho": paths.ravel(),
-            "warmup": step < warm_up,
-        }
+        {"chain": chain, "iteration": step + 1, "rho": paths.ravel(), "warmup": step < warm_up}
     )
     description = f"{m} imputations of {warm_up} + {rounds} rounds"
-    return Run(
-        between, mc_cov, not faults, description, trace, {"drift": drift}, m
-    ), faults
+    return Run(between, mc_cov, not faults, description, trace, {"drift": drift}, m), faults
 
 
-def _estimate(
-    problem: Problem, schedule: _Schedule, seed: int, workers: Workers
-) -> Estimate:
+def _estimate(problem: Problem, schedule: _Schedule, seed: int, workers: Workers) -> Estimate:
     design, rng, notes = problem.design, stream(seed, "cmi"), list[str]()
     cases, centre = _choose_cases(problem, rng, notes), design.response.mean()
     stage = set_stage(problem, design.response - centre, -centre, rng, cases)
@@ -178,14 +152,7 @@ def _estimate(
     notes += [warn(fault, ConvergenceWarning) for fault in faults]
     sig2 = float(np.mean([draw.fit.sig2 for draw in draws]))
     return Estimate(
-        design,
-        theta,
-        within + between,
-        sig2,
-        list(draws),
-        run=run,
-        notes=tuple(notes),
-        seed=seed,
+        design, theta, within + between, sig2, list(draws), run=run, notes=tuple(notes), seed=seed
     )
 
 

@@ -73,9 +73,5 @@ def maximise(
         noise = float(values.std()) / np.sqrt(values.size)
         converged = _has_levelled(averages, noise, spread / first_spread)
     return Path(
-        np.array(means),
-        np.array(spreads),
-        np.array(thresholds),
-        np.array(averages),
-        converged,
+        np.array(means), np.array(spreads), np.array(thresholds), np.array(averages), converged
     )

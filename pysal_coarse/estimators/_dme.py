@@ -32,14 +32,10 @@ _BIAS_NOTE = (
 )
 
 
-def _likelihood(
-    problem: Problem, places: Floats
-) -> tuple[MarginalLikelihood, LagMatrix]:
+def _likelihood(problem: Problem, places: Floats) -> tuple[MarginalLikelihood, LagMatrix]:
     design, locations = problem.design, problem.locations
     matrix = lag_matrix(locations.complete(places), problem.kernel)
-    return MarginalLikelihood(
-        matrix, design.response, design.basis, locations.located
-    ), matrix
+    return MarginalLikelihood(matrix, design.response, design.basis, locations.located), matrix
 
 
 def _unpack(point: Floats) -> tuple[Floats, Floats]:
@@ -64,9 +60,7 @@ def _start(problem: Problem) -> tuple[Floats, Floats]:
     matrix = lag_matrix(problem.locations.xy[rows], problem.kernel)
     fit = fit_lag(part.response, part.basis, matrix, stream(0, "traces"), pooled=True)
     theta, sigma = design.theta(part.betas(fit.theta)), np.sqrt(fit.sig2)
-    mean = np.append(
-        theta[:-1], (np.arctanh(np.clip(theta[-1], -0.95, 0.95)), np.log(sigma))
-    )
+    mean = np.append(theta[:-1], (np.arctanh(np.clip(theta[-1], -0.95, 0.95)), np.log(sigma)))
     width = max(0.15, 3 / np.sqrt(rows.size))
     return mean, width * np.append(np.full(theta.size - 1, sigma), (1.0, 1.0))
 
@@ -105,19 +99,13 @@ def _trace(problem: Problem, path: _cross_entropy.Path) -> pd.DataFrame:
 
 
 def _estimate(
-    problem: Problem,
-    settings: _cross_entropy.Settings,
-    n_draws: int,
-    seed: int,
-    workers: Workers,
+    problem: Problem, settings: _cross_entropy.Settings, n_draws: int, seed: int, workers: Workers
 ) -> Estimate:
     require_located(problem, "DME")
     locations, rng = problem.locations, stream(seed, "dme")
     # DME sees y only where the row is located, also when it centres and scales.
     seen = problem.design.subset(np.flatnonzero(locations.located), problem.islands)
-    problem = replace(
-        problem, design=replace(problem.design, shift=seen.shift, scale=seen.scale)
-    )
+    problem = replace(problem, design=replace(problem.design, shift=seen.shift, scale=seen.scale))
     sites, homes = locations.sites(rng), locations.areas.home[~locations.located]
 
     def places(count: int) -> Floats:
@@ -126,15 +114,11 @@ def _estimate(
     def evaluate(sample: Floats) -> Floats:
         parts = np.array_split(sample, -(-len(sample) // _SAMPLES_PER_TASK))
         batches = [(places(len(part)), part) for part in parts]
-        return np.concatenate(
-            workers.map(functools.partial(_evaluate, problem), batches)
-        )
+        return np.concatenate(workers.map(functools.partial(_evaluate, problem), batches))
 
     notes, xy = [_BIAS_NOTE], locations.complete(places(1)[0])
     check_bandwidth(xy, problem.kernel)
-    if (
-        seconds := expected_seconds(xy, problem, settings.n_samples)
-    ) > _PATIENT_SECONDS:
+    if (seconds := expected_seconds(xy, problem, settings.n_samples)) > _PATIENT_SECONDS:
         message = (
             f"DME on {len(xy):,} rows is expected to take about {seconds / 60:,.0f} "
             "minutes of processor time. method='cmi' takes far less, and is less biased."
@@ -142,17 +126,16 @@ def _estimate(
         notes.append(warn(message, PerformanceWarning))
     path = _cross_entropy.maximise(evaluate, *_start(problem), settings, rng)
     if not path.converged:
-        message = f"DME has not converged in {settings.max_iter} iterations. Raise max_iter or n_samples."
+        message = (
+            f"DME has not converged in {settings.max_iter} iterations. Raise max_iter or n_samples."
+        )
         notes.append(warn(message, ConvergenceWarning))
 
     theta, sig2 = _unpack(path.mean[-_cross_entropy.WINDOW :].mean(axis=0))
-    draws = workers.map(
-        functools.partial(_draw, problem, theta, float(sig2)), places(n_draws)
-    )
+    draws = workers.map(functools.partial(_draw, problem, theta, float(sig2)), places(n_draws))
     _, within, between = combine_draws(draws)
     search = np.diag(
-        (path.spread[-1, :-1] * np.append(np.ones(theta.size - 1), 1 - theta[-1] ** 2))
-        ** 2
+        (path.spread[-1, :-1] * np.append(np.ones(theta.size - 1), 1 - theta[-1] ** 2)) ** 2
     )
     description = f"{len(path.mean)} iterations of {settings.n_samples} samples"
     run = Run(between, search, path.converged, description, _trace(problem, path))
@@ -233,9 +216,7 @@ class DME(LagResult):
             n_samples = max(100, 20 * (problem.design.x.shape[1] + 3))
         settings = _cross_entropy.Settings(n_samples, elite, smoothing, max_iter)
         n_draws, seed = check_count("n_draws", n_draws, least=2), entropy(seed)
-        with Workers(
-            n_jobs, progress, "DME", small=len(problem.design.y) < 600
-        ) as workers:
+        with Workers(n_jobs, progress, "DME", small=len(problem.design.y) < 600) as workers:
             if problem.locations.n_coarsened:
                 estimate = _estimate(problem, settings, n_draws, seed, workers)
             else:

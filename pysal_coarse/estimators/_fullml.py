@@ -68,27 +68,18 @@ def _pool(walks: list[Walk], within: Floats, rng: np.random.Generator) -> _Poole
     centred = thetas - weight @ thetas
     feedback = temper * (centred.T * weight) @ centred @ np.linalg.inv(within)
     feedback /= max(1.0, np.abs(np.linalg.eigvals(feedback)).max() / 0.75)
-    pull = (
-        len(steps)
-        * weight[:, None]
-        * centred
-        @ np.linalg.inv(np.eye(len(within)) - feedback).T
-    )
+    pull = len(steps) * weight[:, None] * centred @ np.linalg.inv(np.eye(len(within)) - feedback).T
     shape = (len(walks), -1, len(within))
     # Noise this small changes nothing, but keeps a chain that never moves from 0 / 0.
     dither = 1e-6 * np.sqrt(np.diag(within)) * rng.standard_normal(thetas.shape)
     size = mixing((pull + dither).reshape(shape))[1]
     mc_cov = np.cov(pull / np.sqrt(size), rowvar=False)
     # R-hat is for draws of theta itself, which vary also where the locations do not.
-    noise = rng.multivariate_normal(
-        np.zeros(len(within)), within, len(steps), method="eigh"
-    )
+    noise = rng.multivariate_normal(np.zeros(len(within)), within, len(steps), method="eigh")
     r_hat, size = mixing((thetas + noise).reshape(shape))
     error = np.sqrt(np.diag(mc_cov) / np.diag(within + between)).max()
     checks = {"r_hat": float(r_hat.max()), "effective_size": float(size.min())}
-    converged = (
-        r_hat.max() <= _MOST_R_HAT and error <= _MOST_MC_ERROR and size.min() >= 30
-    )
+    converged = r_hat.max() <= _MOST_R_HAT and error <= _MOST_MC_ERROR and size.min() >= 30
     return _Pooled(theta, sig2, between, mc_cov, checks, bool(converged))
 
 
@@ -96,20 +87,13 @@ def _fit(stage: Stage, seed: int, task: tuple[int, Placing]) -> Draw:
     return stage.fit(task[1], stream(seed, "draw", task[0]))
 
 
-def _draws(
-    stage: Stage, walks: list[Walk], count: int, seed: int, workers: Workers
-) -> list[Draw]:
+def _draws(stage: Stage, walks: list[Walk], count: int, seed: int, workers: Workers) -> list[Draw]:
     """Fit the lag model at placings spread evenly over the chains."""
     kept = [
-        site
-        for walk in walks
-        for step, site in walk.placings.items()
-        if step >= _warm_up(walk)
+        site for walk in walks for step, site in walk.placings.items() if step >= _warm_up(walk)
     ]
     chosen = np.linspace(len(kept) - 1, 0, min(count, len(kept))).round().astype(int)
-    return workers.map(
-        functools.partial(_fit, stage, seed), [(int(i), kept[i]) for i in chosen]
-    )
+    return workers.map(functools.partial(_fit, stage, seed), [(int(i), kept[i]) for i in chosen])
 
 
 def _trace(walks: list[Walk]) -> pd.DataFrame:
@@ -122,26 +106,17 @@ def _trace(walks: list[Walk]) -> pd.DataFrame:
 
 
 def _estimate(
-    problem: Problem,
-    n_chains: int,
-    n_steps: int | None,
-    n_draws: int,
-    seed: int,
-    workers: Workers,
+    problem: Problem, n_chains: int, n_steps: int | None, n_draws: int, seed: int, workers: Workers
 ) -> Estimate:
     rng = stream(seed, "fullml")
     stage = set_stage(problem, problem.design.response, 0.0, rng)
     walks = [Walk(stream(seed, "chain", number)) for number in range(n_chains)]
-    count = n_steps or (
-        32 if few_coarsened(problem) else 160 if len(stage.order) <= 2000 else 64
-    )
+    count = n_steps or (32 if few_coarsened(problem) else 160 if len(stage.order) <= 2000 else 64)
     for _ in range(1 if n_steps else 1 + _MOST_DOUBLINGS):
         # Short pieces keep the progress bar moving.
         for piece in np.diff(np.linspace(0, count, 1 + -(-count // 64)).astype(int)):
             walks = workers.map(functools.partial(extend, stage, int(piece)), walks)
-        within = np.mean(
-            [draw.fit.cov for draw in _draws(stage, walks, 2, seed, workers)], axis=0
-        )
+        within = np.mean([draw.fit.cov for draw in _draws(stage, walks, 2, seed, workers)], axis=0)
         pooled, count = _pool(walks, within, rng), len(walks[0].steps)
         if pooled.converged:
             break
@@ -155,19 +130,10 @@ def _estimate(
         )
         notes.append(warn(message, ConvergenceWarning))
     draws = _draws(stage, walks, n_draws, seed, workers)
-    cov = (
-        np.mean([draw.fit.cov for draw in draws], axis=0)
-        + pooled.between
-        + pooled.mc_cov
-    )
+    cov = np.mean([draw.fit.cov for draw in draws], axis=0) + pooled.between + pooled.mc_cov
     description = f"{n_chains} chains of {count} steps"
     run = Run(
-        pooled.between,
-        pooled.mc_cov,
-        pooled.converged,
-        description,
-        _trace(walks),
-        pooled.checks,
+        pooled.between, pooled.mc_cov, pooled.converged, description, _trace(walks), pooled.checks
     )
     return Estimate(
         problem.design,
@@ -242,9 +208,7 @@ class FullML(LagResult):
         if n_draws is None:
             n_draws = 6 if few_coarsened(problem) else 20
         n_draws = check_count("n_draws", n_draws, least=2)
-        with Workers(
-            n_jobs, progress, "FullML", small=len(problem.design.y) < 600
-        ) as workers:
+        with Workers(n_jobs, progress, "FullML", small=len(problem.design.y) < 600) as workers:
             if problem.locations.n_coarsened:
                 estimate = _estimate(problem, n_chains, n_steps, n_draws, seed, workers)
             else:

@@ -39,9 +39,7 @@ class Walk:
     placings: dict[int, Placing] = field(default_factory=dict)
 
 
-def set_lag_model(
-    chain: Chain, y: Floats, basis: Floats, theta: Floats, sig2: float
-) -> None:
+def set_lag_model(chain: Chain, y: Floats, basis: Floats, theta: Floats, sig2: float) -> None:
     """Make the chain sample the locations given y, under this lag model."""
     coefficients, rho = theta[:-1], theta[-1]
     chain.state.coefficients[:, _energy.LAG] = rho / sig2 * (y - basis @ coefficients)
@@ -57,28 +55,18 @@ def extend(stage: Stage, count: int, walk: Walk) -> Walk:
     centre, width = (steps[-1].theta[-1] if steps else 0.5), 6 / np.sqrt(len(basis))
     for left in range(count - 1, -1, -1):
         matrix = lag_matrix(chain.state.xy, layout.kernel)
-        degree = np.clip(
-            chebyshev_degree(centre, 0.1 / matrix.n), _LEAST_DEGREE, _MOST_DEGREE
-        )
-        moments = chebyshev_moments(
-            matrix, int(degree), exact_probes(matrix, 8, budget=2e4), rng
-        )
+        degree = np.clip(chebyshev_degree(centre, 0.1 / matrix.n), _LEAST_DEGREE, _MOST_DEGREE)
+        moments = chebyshev_moments(matrix, int(degree), exact_probes(matrix, 8, budget=2e4), rng)
         spectrum = Spectrum.from_moments(moments)
         for sweep in range(_SWEEPS_PER_STEP):
             sums = LagSums.of(layout.y, basis, chain.lag)
             grid, density = rho_posterior(sums, spectrum, centre, width)
             mass = np.exp(density - density.max())
             centre = float(grid @ mass / mass.sum())
-            width = 7 * max(
-                float(np.sqrt((grid - centre) ** 2 @ mass / mass.sum())), 1e-6
-            )
+            width = 7 * max(float(np.sqrt((grid - centre) ** 2 @ mass / mass.sum())), 1e-6)
             if sweep == 0:
-                steps.append(
-                    Step(sums, moments, log_evidence(grid, density), sums.theta(centre))
-                )
-            set_lag_model(
-                chain, layout.y, basis, *draw_parameters(sums, grid, density, rng)
-            )
+                steps.append(Step(sums, moments, log_evidence(grid, density), sums.theta(centre)))
+            set_lag_model(chain, layout.y, basis, *draw_parameters(sums, grid, density, rng))
             chain.sweep()
         if left % max(1, count // _STORED_PLACINGS) == 0:
             walk.placings[len(steps) - 1] = chain.placing()

@@ -36,11 +36,7 @@ class Stage:
         matrix = lag_matrix(xy, self.problem.kernel)
         # With few movers, noise in the traces would rival the spread between draws.
         fit = fit_lag(
-            design.response,
-            design.basis,
-            matrix,
-            rng,
-            pooled=not few_coarsened(self.problem),
+            design.response, design.basis, matrix, rng, pooled=not few_coarsened(self.problem)
         )
         return Draw.of(xy[~locations.located], fit, matrix, design.response)
 
@@ -62,13 +58,9 @@ def set_stage(
     sites = locations.sites(rng, cases)
     xy = np.where(locations.located[:, None], locations.xy, 0.0)
     strip = np.floor((xy[:, 1] - xy[:, 1].min()) / problem.kernel.bandwidth)
-    order = np.lexsort(
-        (xy[:, 0], np.where(locations.located, strip, home), ~locations.located)
-    )
+    order = np.lexsort((xy[:, 0], np.where(locations.located, strip, home), ~locations.located))
     fixed, moving = np.split(order, [locations.located.sum()])
     pool = np.column_stack([sites.start[home[moving]], sites.start[home[moving] + 1]])
-    check_bandwidth(
-        np.vstack([xy[fixed], sites.xy[sites.pick(home[moving], rng)]]), problem.kernel
-    )
+    check_bandwidth(np.vstack([xy[fixed], sites.xy[sites.pick(home[moving], rng)]]), problem.kernel)
     layout = Layout(xy[fixed], y[order], pool, sites.xy, problem.kernel, island_lag)
     return Stage(problem, order, layout, sites)

@@ -16,9 +16,7 @@ from ..weights._classes import PointW
 ISLAND_RULES = ("mean", "zero")
 
 
-def _numbers(
-    name: str, values: Any, index: pd.Index
-) -> tuple[Floats, list[str] | None]:
+def _numbers(name: str, values: Any, index: pd.Index) -> tuple[Floats, list[str] | None]:
     """Return a float copy with one row for each of ``index``, and pandas' names."""
     labelled = isinstance(values, pd.Series | pd.DataFrame)
     if np.ndim(values) not in (1, 2) or len(values) != len(index):

@@ -11,6 +11,8 @@ from typing import Any
 
 import charset_normalizer
 
+from .._warnings import warn
+
 Rows = list[list[Any]]
 
 _MARKS = {
@@ -20,43 +22,44 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + [
-    "gbk"
-]
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + ["gbk"]
 _END = "\uffff"  # a last line, which an open quotation mark would swallow
 _SEPARATORS = ("\t", ";", "|", ",")
 
 
-def _guess_encoding(content: bytes) -> str:
+def _code_page(content: bytes, source: str) -> str:
+    """Guess the Windows code page of text that is not UTF-8."""
+    lenient = content.decode("utf-8", "replace")
+    faults = lenient.count("\ufffd")
+    if len(re.findall(r"[^\0-\x7f]", lenient)) > 5 * faults:
+        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise ValueError(
+            f"{source} is UTF-8 but for a stray byte in line {line}. Retype that line."
+        )
+    # Western text has scattered accents, and no symbol inside a word.
+    foreign = r"[^\0-\x7f]{4}|\ufffd|[^\W\d][\xa1-\xac\xaf\xb1\xb3\xb6\xb9\xbb-\xbf][a-z]"
+    if not re.search(foreign, content.decode("cp1252", "replace")):
+        return "cp1252"
+    lines = b"\n".join(line for line in content[:1_000_000].splitlines() if not line.isascii())
+    best = charset_normalizer.from_bytes(lines, cp_isolation=_CODE_PAGES, threshold=1.0).best()
+    guess = "cp1252" if best is None else best.encoding
+    warn(
+        f"{source} is not UTF-8, and was read as {guess}. If its text looks wrong, pass encoding=."
+    )
+    return guess
+
+
+def _guess_encoding(content: bytes, source: str) -> str:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
-    if content[:2000].count(0) > len(content[:2000]) / 4:
-        return (
-            "utf-16-le"
-            if content[1:2000:2].count(0) > content[:2000:2].count(0)
-            else "utf-16-be"
-        )
+    even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
+    if even + odd > len(content[:2000]) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        words = b" ".join(
-            dict.fromkeys(
-                re.findall(rb"[A-Za-z ]*[\x80-\xff][\x40-\xff ]*", content[:1_000_000])
-            )
-        )
-        found = charset_normalizer.from_bytes(
-            words, cp_isolation=_CODE_PAGES, threshold=1.0
-        )
-        best = found.best()
-        # A few accents cannot tell the Latin pages apart, and the Western is commonest.
-        western = [each for each in found if "cp1252" in each.could_be_from_charset]
-        few_accents = not re.search(rb"[\x80-\xff]{3}", words) and western
-        if best is None or (
-            few_accents and western[0].chaos <= best.chaos + 0.5 * (len(words) < 200)
-        ):
-            return "cp1252"
-        return best.encoding
+        return _code_page(content, source)
     return "utf-8"
 
 
@@ -64,12 +67,13 @@ def _decode(path: Path, encoding: str | None) -> str:
     content = path.read_bytes()
     if content.startswith(b"\x1f\x8b"):
         content = gzip.decompress(content)
-    encoding = encoding or _guess_encoding(content)
+    encoding = encoding or _guess_encoding(content, path.name)
     try:
         return content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     except (UnicodeError, LookupError) as error:
         raise ValueError(
-            f"{path.name} cannot be read as {encoding} ({error}). Name its encoding, or save it as UTF-8."
+            f"{path.name} cannot be read as {encoding} ({error}). Name its encoding, or "
+            "save it as UTF-8."
         ) from None
 
 

@@ -41,9 +41,7 @@ class Axes:
         """List the columns that could be x and those that could be y, or one of WKT."""
         families = [_DEGREES, _PLANAR]
         for family in (
-            families[::-1]
-            if self.crs is not None and self.crs.is_projected
-            else families
+            families[::-1] if self.crs is not None and self.crs.is_projected else families
         ):
             found = [
                 self._named(names, given, usual)
@@ -57,23 +55,15 @@ class Axes:
     @staticmethod
     def _named(names: Sequence[Any], given: str | None, usual: str) -> list[Any]:
         if given is not None:
-            return [n for n in names if n == given] or [
-                n for n in names if fold(n) == fold(given)
-            ]
+            return [n for n in names if n == given] or [n for n in names if fold(n) == fold(given)]
         plain = [name for name in names if re.fullmatch(usual, _key(name))]
         return plain or [
-            name
-            for name in names
-            if re.fullmatch(f"{_BEFORE}(?:{usual}){_AFTER}", _key(name))
+            name for name in names if re.fullmatch(f"{_BEFORE}(?:{usual}){_AFTER}", _key(name))
         ]
 
     def not_found(self, source: str, names: Sequence[Any]) -> ValueError:
         """Return the error for a table without coordinate columns."""
-        wanted = (
-            "coordinate columns"
-            if self.x is None
-            else f"columns {self.x!r} and {self.y!r}"
-        )
+        wanted = "coordinate columns" if self.x is None else f"columns {self.x!r} and {self.y!r}"
         return ValueError(
             f"{source} has no {wanted} among {listing(names, 20)}. Name the columns of "
             "longitude and latitude with x= and y= (--x and --y)."
@@ -97,15 +87,14 @@ def with_points(table: pd.DataFrame, axes: Axes, source: str) -> gpd.GeoDataFram
         raise axes.not_found(source, list(table.columns))
     if any(len(names) > 1 for names in found):
         raise ValueError(
-            f"Several columns of {source} could be coordinates: {listing([n for names in found for n in names])}. "
+            f"Several columns of {source} could be coordinates: "
+            f"{listing([n for names in found for n in names])}. "
             "Choose two with x= and y= (--x and --y)."
         )
     if len(found) == 1:
         text = table[found[0][0]].astype(object)
         shapes = shapely.from_wkt(text.where(text.notna(), None).to_numpy())
-        return gpd.GeoDataFrame(
-            table.drop(columns=found[0]), geometry=shapes, crs=axes.crs
-        )
+        return gpd.GeoDataFrame(table.drop(columns=found[0]), geometry=shapes, crs=axes.crs)
     xy = np.column_stack([_numbers(table[names[0]]) for names in found])
     shapes = shapely.points(xy)
     shapes[np.isnan(xy).all(axis=1)] = None
@@ -144,24 +133,18 @@ def settle_crs(
                 ):
                     if swap:
                         warn(
-                            f"The coordinates of {source} were swapped: the points lie in the regions only with x and y (longitude and latitude) exchanged."
+                            f"The coordinates of {source} were swapped: the points lie in "
+                            "the regions only with x and y (longitude and latitude) exchanged."
                         )
-                        moved = shapely.transform(
-                            np.asarray(data.geometry.array), np.fliplr
-                        )
-                        data[data.geometry.name] = gpd.array.from_shapely(
-                            moved, crs=data.crs
-                        )
+                        moved = shapely.transform(np.asarray(data.geometry.array), np.fliplr)
+                        data[data.geometry.name] = gpd.array.from_shapely(moved, crs=data.crs)
                     return data if crs is None else data.set_crs(crs)
     if data.crs is None and fit_degrees and regions is None:
         warn(
-            f"{source} has no CRS, so its coordinates are taken as planar. If they are longitude and latitude, pass crs=4326 (--crs 4326)."
+            f"{source} has no CRS, so its coordinates are taken as planar. If they are "
+            "longitude and latitude, pass crs=4326 (--crs 4326)."
         )
-    if (
-        data.crs is not None
-        and data.crs.is_geographic
-        and (np.abs(xy) > (360, 90)).any()
-    ):
+    if data.crs is not None and data.crs.is_geographic and (np.abs(xy) > (360, 90)).any():
         raise ValueError(
             f"The coordinates of {source} are not degrees of longitude and latitude. If they are "
             "swapped, name them with x= and y=; if they are projected, pass crs= (--x, --y, --crs)."

@@ -7,19 +7,7 @@ import numpy as np
 import pandas as pd
 
 # "None" or "-" may be a category, so most spellings count among numbers and codes only.
-_ALWAYS_MISSING = {
-    "",
-    "NA",
-    "N/A",
-    "n/a",
-    "#N/A",
-    "NULL",
-    "null",
-    "NaN",
-    "nan",
-    "<NA>",
-    "\\N",
-}
+_ALWAYS_MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "<NA>", "\\N"}
 _MISSING = {text.lower() for text in _ALWAYS_MISSING} | {
     *(
         "none",
@@ -76,9 +64,7 @@ class Column:
     def _mark(self, usual: str | None) -> str:
         if len(self.marks) == 1:
             return self.marks[0]
-        if usual is None and (
-            unclear := next((text for text in self._texts if "," in text), None)
-        ):
+        if usual is None and (unclear := next((text for text in self._texts if "," in text), None)):
             raise ValueError(
                 f"In the column {self.name!r}, {unclear!r} could have a decimal comma or a "
                 "thousands separator. Say which mark is decimal: decimal=',' or '.'."
@@ -90,8 +76,7 @@ class Column:
         words = {text.lower() for text in self._texts}
         coded = all(text[0].isdigit() for text in self._texts) or bool(self.marks)
         gone = [
-            isinstance(c, str)
-            and (c in _ALWAYS_MISSING or (coded and c.lower() in _MISSING))
+            isinstance(c, str) and (c in _ALWAYS_MISSING or (coded and c.lower() in _MISSING))
             for c in self._distinct
         ]
         cells = list(zip(self._distinct, gone, strict=True))
@@ -99,9 +84,7 @@ class Column:
             plain = _PLAIN[self._mark(usual_mark)]
             numbers = np.array(
                 [
-                    np.nan
-                    if out
-                    else float(c.translate(plain) if isinstance(c, str) else c)
+                    np.nan if out else float(c.translate(plain) if isinstance(c, str) else c)
                     for c, out in cells
                 ]
             )
@@ -110,37 +93,22 @@ class Column:
                 and (numbers % 1 == 0).all()
                 and np.abs(numbers).max() < 2**53
             )
-            return pd.Series(
-                (numbers.astype(np.int64) if whole else numbers)[self._codes]
-            )
-        if (
-            words
-            and words <= {"true", "false"}
-            and all(isinstance(c, str) for c in self._distinct)
-        ):
-            flags = [
-                {"true": True, "false": False}.get(cell.lower())
-                for cell in self._distinct
-            ]
+            return pd.Series((numbers.astype(np.int64) if whole else numbers)[self._codes])
+        if words and words <= {"true", "false"} and all(isinstance(c, str) for c in self._distinct):
+            flags = [{"true": True, "false": False}.get(cell.lower()) for cell in self._distinct]
             return pd.Series(
                 pd.array(flags, dtype="boolean" if None in flags else bool)[self._codes]
             )
         return pd.Series(
-            np.array([None if out else str(cell) for cell, out in cells], dtype=object)[
-                self._codes
-            ]
+            np.array([None if out else str(cell) for cell, out in cells], dtype=object)[self._codes]
         )
 
 
-def typed_frame(
-    names: list[str], columns: list[list[Any]], decimal: str | None
-) -> pd.DataFrame:
+def typed_frame(names: list[str], columns: list[list[Any]], decimal: str | None) -> pd.DataFrame:
     """Type each column. One that reads either way follows the rest of the file."""
     if decimal not in (None, *_NOTATIONS):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
     parsed = [Column(name, cells) for name, cells in zip(names, columns, strict=True)]
     shown = {column.marks[0] for column in parsed if len(column.marks) == 1}
     usual = decimal or (shown.pop() if len(shown) == 1 else None)
-    return pd.concat([column.values(usual) for column in parsed], axis=1).set_axis(
-        names, axis=1
-    )
+    return pd.concat([column.values(usual) for column in parsed], axis=1).set_axis(names, axis=1)

@@ -44,9 +44,7 @@ class Design:
                 "Add rows or drop regressors."
             )
         if np.ptp(y) == 0:
-            raise ValueError(
-                f"{name_y!r} is constant in the {among}. Choose another y."
-            )
+            raise ValueError(f"{name_y!r} is constant in the {among}. Choose another y.")
         if (flat := np.ptp(x, axis=0) == 0).any():
             raise ValueError(
                 f"The regressors {listing(np.array(name_x)[flat])} are constant in the "
@@ -60,12 +58,7 @@ class Design:
     def subset(self, rows: Ints, islands: str) -> "Design":
         """Return the design of the located ``rows`` alone."""
         return Design.of(
-            self.y[rows],
-            self.x[rows],
-            self.name_y,
-            self.name_x,
-            islands,
-            "located rows",
+            self.y[rows], self.x[rows], self.name_y, self.name_x, islands, "located rows"
         )
 
     @functools.cached_property

@@ -23,13 +23,7 @@ def measure_rows(indptr: Ints, indices: Ints, rank: Ints, widths: Ints) -> None:
 
 @compiled
 def fill_shifted(
-    indptr: Ints,
-    indices: Ints,
-    data: Floats,
-    rank: Ints,
-    rho: float,
-    start: Ints,
-    values: Floats,
+    indptr: Ints, indices: Ints, data: Floats, rank: Ints, rho: float, start: Ints, values: Floats
 ) -> None:
     """Write ``I - rho S`` into a zeroed envelope."""
     for row in range(rank.size):
@@ -59,9 +53,7 @@ def factorise(start: Ints, values: Floats) -> float:
             j = i - (diagonal - entry)
             pivot = start[j + 1] - 1
             shared = min(entry - start[i], pivot - start[j])
-            overlap = _dot(
-                values[entry - shared : entry], values[pivot - shared : pivot]
-            )
+            overlap = _dot(values[entry - shared : entry], values[pivot - shared : pivot])
             values[entry] = (values[entry] - overlap) / values[pivot]
         row = values[start[i] : diagonal]
         square = values[diagonal] - _dot(row, row)

@@ -21,9 +21,7 @@ def exact_multipliers(spectrum: Spectrum, n: int, n_islands: int, rho: float) ->
     return np.array([direct, total])
 
 
-def unstandardised_multipliers(
-    matrix: LagMatrix, spectrum: Spectrum, rho: float
-) -> Floats:
+def unstandardised_multipliers(matrix: LagMatrix, spectrum: Spectrum, rho: float) -> Floats:
     """Return the multipliers of ``inv(I - rho W)`` for a symmetric W."""
     direct, _ = exact_multipliers(spectrum, matrix.n, matrix.n_islands, rho)
     reach = matrix.solve(rho, np.ones(matrix.n))
@@ -66,10 +64,7 @@ def impacts_with_variance(
     if len(multipliers) > 1:
         # A draw moves an impact through the estimates, which cov holds already, and
         # through W itself.
-        by_betas = (
-            draw_betas[:, 1:-1, None] * value
-            + draw_betas[:, -1:, None] * slopes * slope
-        )
+        by_betas = draw_betas[:, 1:-1, None] * value + draw_betas[:, -1:, None] * slopes * slope
         by_both = by_betas + slopes * by_draw[:, :1]
         variance = variance + by_both.var(axis=0, ddof=1) - by_betas.var(axis=0, ddof=1)
     return slopes * value, variance

@@ -17,9 +17,7 @@ from ._ml import best_rho
 class MarginalLikelihood:
     """The likelihood of ``y[observed]`` for one W."""
 
-    def __init__(
-        self, matrix: LagMatrix, y: Floats, basis: Floats, observed: Bools
-    ) -> None:
+    def __init__(self, matrix: LagMatrix, y: Floats, basis: Floats, observed: Bools) -> None:
         self._matrix, self._p = matrix, int(observed.sum())
         known = np.where(observed, y, 0.0)
         self._y, self._lag = known[matrix.order], matrix.lag(known)[matrix.order]
@@ -28,9 +26,7 @@ class MarginalLikelihood:
         hidden = np.flatnonzero(~observed[matrix.order])
         self._place = np.full(matrix.n, -1)
         # The order that keeps A narrow keeps A_C' A_C narrow too.
-        self._place[hidden[np.argsort(matrix.envelope[0][hidden])]] = np.arange(
-            hidden.size
-        )
+        self._place[hidden[np.argsort(matrix.envelope[0][hidden])]] = np.arange(hidden.size)
         widths = np.zeros(hidden.size + 1, dtype=np.int64)
         _normal_equations.measure(*matrix.arrays[:2], self._place, widths[1:])
         self._start = widths.cumsum()
@@ -53,9 +49,7 @@ class MarginalLikelihood:
             products,
             *room,
         )
-        determinants = (
-            matrix.exact_log_det(rho) - _envelope.factorise(start, values) / 2
-        )
+        determinants = matrix.exact_log_det(rho) - _envelope.factorise(start, values) / 2
         _envelope.solve_lower(start, values, products)
         return determinants, vectors.T @ vectors - products @ products.T
 
@@ -64,17 +58,13 @@ class MarginalLikelihood:
         determinants, form = self._parts(float(theta[-1]))
         loads = np.append(1.0, -theta[:-1])
         squares = float(loads @ form @ loads)
-        return (
-            determinants - (self._p * math.log(2 * math.pi * sig2) + squares / sig2) / 2
-        )
+        return determinants - (self._p * math.log(2 * math.pi * sig2) + squares / sig2) / 2
 
     def _profile(self, rho: float) -> tuple[float, Floats, Floats]:
         determinants, form = self._parts(float(rho))
         inverse = np.linalg.inv(form[1:, 1:])
         coefficients = inverse @ form[0, 1:]
-        sig2 = (
-            max(form[0, 0] - coefficients @ form[0, 1:], 1e-14 * form[0, 0]) / self._p
-        )
+        sig2 = max(form[0, 0] - coefficients @ form[0, 1:], 1e-14 * form[0, 0]) / self._p
         return determinants - self._p * math.log(sig2) / 2, coefficients, sig2 * inverse
 
     def maximise(self) -> tuple[Floats, Floats]:

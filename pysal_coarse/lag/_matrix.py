@@ -42,9 +42,7 @@ class LagMatrix:
         Whether D holds the row sums of K, or its largest eigenvalue throughout.
     """
 
-    def __init__(
-        self, kernel: sparse.csr_array, order: Ints, standardise: bool = True
-    ) -> None:
+    def __init__(self, kernel: sparse.csr_array, order: Ints, standardise: bool = True) -> None:
         self.n: int = kernel.shape[0]
         self.order = order
         self.standardised = standardise
@@ -88,9 +86,7 @@ class LagMatrix:
             total += 2 * ratio**degree * term
         return total / math.sqrt(1 - rho * rho)
 
-    def chebyshev_terms(
-        self, block: Floats, degree: int
-    ) -> Iterator[tuple[Floats, Floats]]:
+    def chebyshev_terms(self, block: Floats, degree: int) -> Iterator[tuple[Floats, Floats]]:
         """Yield ``T_{k-1}(S) @ block`` and ``T_k(S) @ block`` for k = 1 to ``degree``."""
         previous, current = np.zeros_like(block), block.copy()
         for k in range(degree):

@@ -36,10 +36,7 @@ def rho_posterior(
         )
         if not open_ended and (inside.size >= 24 or width < 1e-7):
             return grid, density
-        centre, width = (
-            grid[top],
-            width * (1.7 if open_ended else max(inside.size / 40, 0.1)),
-        )
+        centre, width = (grid[top], width * (1.7 if open_ended else max(inside.size / 40, 0.1)))
 
 
 def draw_parameters(
@@ -70,22 +67,16 @@ class Mixture:
         """Return the log of each draw's term at the given parameters, up to a constant."""
         rho = theta[-1]
         misfit = self.y_on_x - rho * self.lag_on_x - theta[:-1]
-        squares = self.squares @ (1, -2 * rho, rho * rho) + self.n * (misfit**2).sum(
-            axis=1
-        )
+        squares = self.squares @ (1, -2 * rho, rho * rho) + self.n * (misfit**2).sum(axis=1)
         spectra = Spectrum.from_moments(self.moments)
         log_det = spectra.masses @ np.log1p(-rho * spectra.nodes)
-        return (
-            log_det - squares / (2 * sig2) - self.n / 2 * np.log(sig2) - self.evidence
-        )
+        return log_det - squares / (2 * sig2) - self.n / 2 * np.log(sig2) - self.evidence
 
     def em_step(self, weight: Floats) -> tuple[Floats, float]:
         """Maximise the weighted mean of the draws' log-likelihoods."""
         lag_on_x = weight @ self.lag_on_x
         spread = self.n * weight @ ((self.lag_on_x - lag_on_x) ** 2).sum(axis=1)
-        sums = LagSums(
-            self.n, self.y_on_x, lag_on_x, weight @ self.squares + (0, 0, spread)
-        )
+        sums = LagSums(self.n, self.y_on_x, lag_on_x, weight @ self.squares + (0, 0, spread))
         rho = sums.maximise(Spectrum.from_moments(weight @ self.moments))
         return sums.theta(rho), float(sums.residual_squares(rho)) / self.n
 

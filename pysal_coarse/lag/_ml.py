@@ -96,9 +96,7 @@ def covariance(
     return np.linalg.inv(information)
 
 
-def spectrum_near(
-    matrix: LagMatrix, rho: float, probes: int, rng: np.random.Generator
-) -> Spectrum:
+def spectrum_near(matrix: LagMatrix, rho: float, probes: int, rng: np.random.Generator) -> Spectrum:
     """Return a spectrum that is accurate up to ``abs(rho)``."""
     degree = chebyshev_degree(rho, _SERIES_TOLERANCE)
     return Spectrum.from_moments(chebyshev_moments(matrix, degree, probes, rng))
@@ -109,9 +107,7 @@ def can_factorise(matrix: LagMatrix) -> bool:
     return matrix.factorisation_cost() <= _MOST_EXACT_MULTIPLICATIONS
 
 
-def accurate_spectrum(
-    matrix: LagMatrix, rho: float, rng: np.random.Generator
-) -> Spectrum:
+def accurate_spectrum(matrix: LagMatrix, rho: float, rng: np.random.Generator) -> Spectrum:
     """Return a spectrum whose traces at rho are exact, if that is affordable."""
     if can_factorise(matrix):
         return spectrum_near(matrix, rho, 8, rng).corrected(matrix, rho)
@@ -119,12 +115,7 @@ def accurate_spectrum(
 
 
 def fit_lag(
-    y: Floats,
-    basis: Floats,
-    matrix: LagMatrix,
-    rng: np.random.Generator,
-    *,
-    pooled: bool = False,
+    y: Floats, basis: Floats, matrix: LagMatrix, rng: np.random.Generator, *, pooled: bool = False
 ) -> LagFit:
     """Fit the lag model, for regressors with ``basis.T @ basis = n I``.
 
@@ -135,9 +126,7 @@ def fit_lag(
     small = matrix.n <= 2000
     exact = (small or not pooled) and can_factorise(matrix)
     probes = 8 if exact else 16 if pooled else 128
-    spectrum = Spectrum.from_moments(
-        chebyshev_moments(matrix, _FIRST_DEGREE, probes, rng)
-    )
+    spectrum = Spectrum.from_moments(chebyshev_moments(matrix, _FIRST_DEGREE, probes, rng))
     rho = sums.maximise(spectrum)
     while chebyshev_degree(rho, 10 * _SERIES_TOLERANCE) > spectrum.nodes.size:
         spectrum = spectrum_near(matrix, rho, probes, rng)

@@ -21,12 +21,7 @@ def normalise(indptr: Ints, indices: Ints, data: Floats, root_scale: Floats) -> 
 
 @compiled
 def advance(
-    indptr: Ints,
-    indices: Ints,
-    data: Floats,
-    factor: float,
-    current: Floats,
-    previous: Floats,
+    indptr: Ints, indices: Ints, data: Floats, factor: float, current: Floats, previous: Floats
 ) -> None:
     """Overwrite ``previous`` with ``factor * S @ current - previous``, both (n, BLOCK)."""
     for row in range(indptr.size - 1):

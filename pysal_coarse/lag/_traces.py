@@ -100,9 +100,7 @@ class Spectrum:
         return replace(plain, anchor=rho, correction=(middle, slope, bend))
 
 
-def asymmetry(
-    matrix: LagMatrix, rho: float, probes: int, rng: np.random.Generator
-) -> float:
+def asymmetry(matrix: LagMatrix, rho: float, probes: int, rng: np.random.Generator) -> float:
     """Return ``tr G'G - tr GG``, which is half the squared norm of ``G - G'``."""
     if not matrix.standardised:
         return 0.0

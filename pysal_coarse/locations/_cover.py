@@ -44,15 +44,11 @@ def read_levels(
     for column, shapes in zip(labels, polygons, strict=True):
         if shapes is None:
             level = learnt_level(column, xy, levels[-1] if levels else None)
-            notes.append(
-                f"The extent of each {column.name!r} was learnt from the data."
-            )
+            notes.append(f"The extent of each {column.name!r} was learnt from the data.")
         else:
             level = given_level(column, shapes, xy, pending, plane)
             if plane.source is not None and shapes.crs not in (None, plane.source):
-                notes.append(
-                    f"The regions were brought from {shapes.crs.name} to the points' CRS."
-                )
+                notes.append(f"The regions were brought from {shapes.crs.name} to the points' CRS.")
         levels.append(level)
         pending = pending & (level.region < 0)
     return levels

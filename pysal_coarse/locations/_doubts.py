@@ -34,16 +34,12 @@ def _stacked_on_centres(xy: Floats, level: Level) -> Bools:
     spots = pd.DataFrame({"region": region, "x": xy[rows, 0], "y": xy[rows, 1]})
     stack = spots.groupby(list(spots))["x"].transform("size").to_numpy()
     centres = (shapely.centroid(level.shapes), shapely.point_on_surface(level.shapes))
-    gaps = [
-        np.hypot(*(xy[rows] - shapely.get_coordinates(c)[region]).T) for c in centres
-    ]
+    gaps = [np.hypot(*(xy[rows] - shapely.get_coordinates(c)[region]).T) for c in centres]
     gap = np.minimum(*gaps) / np.sqrt(shapely.area(level.shapes))[region]
     flagged = np.zeros(len(xy), dtype=bool)
     near = (gap <= _NEAR_CENTRE) & (stack > 1)
     # One building may stand near a centre by chance; many do not, nor one exactly on it.
-    if (gap[near] <= _ON_CENTRE).any() or len(set(region[near])) > max(
-        1, len(level.shapes) / 10
-    ):
+    if (gap[near] <= _ON_CENTRE).any() or len(set(region[near])) > max(1, len(level.shapes) / 10):
         flagged[rows] = near | (gap <= _ON_CENTRE)
         return flagged
 
@@ -59,9 +55,7 @@ def _stacked_on_centres(xy: Floats, level: Level) -> Bools:
     return flagged
 
 
-def check_centres(
-    xy: Floats, levels: list[Level], index: pd.Index, notes: list[str]
-) -> None:
+def check_centres(xy: Floats, levels: list[Level], index: pd.Index, notes: list[str]) -> None:
     """Warn of rows stacked on their region's centre."""
     stacked = np.zeros(len(xy), dtype=bool)
     for level in levels:
@@ -69,9 +63,7 @@ def check_centres(
     if stacked.any():
         rows = name_rows(index, stacked)
         notes.append(
-            warn(
-                f"{rows} passed as located are stacked on their region's centroid. {_REMEDY}"
-            )
+            warn(f"{rows} passed as located are stacked on their region's centroid. {_REMEDY}")
         )
 
 

@@ -15,9 +15,7 @@ def _key(text: Any) -> str:
 
 
 def _levels(located: str, coarse: str) -> dict[str, bool]:
-    return {
-        _key(level): level in located.split() for level in f"{located} {coarse}".split()
-    }
+    return {_key(level): level in located.split() for level in f"{located} {coarse}".split()}
 
 
 _GOOGLE = _levels("ROOFTOP RANGE_INTERPOLATED", "GEOMETRIC_CENTER APPROXIMATE")
@@ -40,9 +38,7 @@ _BY_COLUMN = {
     "matchindicator": _CENSUS,
     "precision": _DEGAUSS,
 }
-_ANY = {
-    level: verdict for table in _BY_COLUMN.values() for level, verdict in table.items()
-}
+_ANY = {level: verdict for table in _BY_COLUMN.values() for level, verdict in table.items()}
 
 
 def match_columns(data: pd.DataFrame) -> list[Any]:
@@ -51,16 +47,12 @@ def match_columns(data: pd.DataFrame) -> list[Any]:
         name
         for name, values in data.items()
         if _key(name) in _BY_COLUMN
-        and any(
-            _key(level) in _BY_COLUMN[_key(name)] for level in values.dropna().unique()
-        )
+        and any(_key(level) in _BY_COLUMN[_key(name)] for level in values.dropna().unique())
     ]
 
 
 def _only_column(data: pd.DataFrame) -> Any:
-    found = match_columns(data) or [
-        name for name in data.columns if _key(name) in _BY_COLUMN
-    ]
+    found = match_columns(data) or [name for name in data.columns if _key(name) in _BY_COLUMN]
     if len(found) > 1:
         raise ValueError(
             f"The columns {listing(found)} could each be the match level. Choose one with column=."

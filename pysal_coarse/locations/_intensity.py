@@ -25,9 +25,7 @@ class Intensity:
         """Return the intensity at each place."""
         return np.ones(len(xy))
 
-    def sample(
-        self, areas: Shapes, quota: Ints, rng: np.random.Generator
-    ) -> tuple[Floats, Ints]:
+    def sample(self, areas: Shapes, quota: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Draw ``quota[a]`` sites in each area, in order.
 
         Also return the located row whose bump each site came from, or -1.
@@ -75,10 +73,7 @@ class FunctionIntensity(Intensity):
         except (TypeError, ValueError):  # written for one place at a time
             values = [self._function(*each) for each in zip(*arguments, strict=True)]
         values = np.asarray(values, dtype=float)
-        if (
-            values.size not in (1, len(xy))
-            or not (np.isfinite(values) & (values >= 0)).all()
-        ):
+        if values.size not in (1, len(xy)) or not (np.isfinite(values) & (values >= 0)).all():
             raise ValueError(
                 "intensity(x, y) must return one finite, non-negative number for each "
                 "place. Clip it at zero, and fill in places that it does not cover."
@@ -88,9 +83,7 @@ class FunctionIntensity(Intensity):
     def is_empty(self, areas: Shapes) -> Bools:
         """Mark the areas in which a trial finds no mass."""
         trials = int(np.clip(_TRIALS // max(len(areas), 1), 16, 4096))
-        xy = uniform_points(
-            areas, np.full(len(areas), trials), np.random.default_rng(0)
-        )
+        xy = uniform_points(areas, np.full(len(areas), trials), np.random.default_rng(0))
         return self.density(xy).reshape(-1, trials).sum(axis=1) == 0
 
 
@@ -112,18 +105,13 @@ class CandidateIntensity(Intensity):
             or len(xy) != len(weight)
             or not np.isfinite(xy).all()
         ):
-            raise ValueError(
-                "Every candidate in intensity must be a point. Drop the others."
-            )
+            raise ValueError("Every candidate in intensity must be a point. Drop the others.")
         if not (np.isfinite(weight) & (weight >= 0)).all() or not weight.any():
             raise ValueError(
                 "The candidates' weights must be finite, non-negative and not all zero. "
                 "Mend the column 'weight', or drop it for equal weights."
             )
-        self.xy, self.weight = (
-            plane.inward(xy, geometry.crs)[weight > 0],
-            weight[weight > 0],
-        )
+        self.xy, self.weight = (plane.inward(xy, geometry.crs)[weight > 0], weight[weight > 0])
         self.name = f"{len(self.xy):,} candidate points"
 
     def _inside(self, areas: Shapes) -> Ints:
@@ -133,9 +121,7 @@ class CandidateIntensity(Intensity):
         """Mark the areas without a candidate."""
         return np.bincount(self._inside(areas)[0], minlength=len(areas)) == 0
 
-    def sample(
-        self, areas: Shapes, quota: Ints, rng: np.random.Generator
-    ) -> tuple[Floats, Ints]:
+    def sample(self, areas: Shapes, quota: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Draw ``quota[a]`` sites in each area, in order."""
         owner, candidate = self._inside(areas)
         empty = np.bincount(owner, minlength=len(areas)) == 0

@@ -74,14 +74,10 @@ class Locations:
         """Draw a pool for the areas of the coarsened rows, and those of rows ``also``."""
         cover = self.areas
         rows = np.bincount(cover.home[~self.located], minlength=len(cover.areas))
-        extra = np.bincount(
-            cover.home[[] if also is None else also], minlength=rows.size
-        )
+        extra = np.bincount(cover.home[[] if also is None else also], minlength=rows.size)
         used = rows + extra > 0
         per_row = np.clip(_MOST_SITES // max(rows.sum(), 1), 4, _SITES_PER_ROW)
-        floor = np.clip(
-            _SITES_FOR_SMALL_AREAS // max(used.sum(), 1), _LEAST_SITES, _MOST_FLOOR
-        )
+        floor = np.clip(_SITES_FOR_SMALL_AREAS // max(used.sum(), 1), _LEAST_SITES, _MOST_FLOOR)
         quota = np.where(used, np.maximum(per_row * rows + 4 * extra, floor), 0)
         xy, parent = self.intensity.sample(cover.areas[used], quota[used], rng)
         return Sites(xy, np.append(0, np.cumsum(quota)), parent.astype(np.int32))
@@ -132,9 +128,7 @@ def label_columns(data: pd.DataFrame, region: Any) -> list[pd.Series]:
     table = data.reset_index(allow_duplicates=True).set_axis(data.index)
     return [
         check_column(
-            "region",
-            name,
-            table if name in data.index.names and name not in data else data,
+            "region", name, table if name in data.index.names and name not in data else data
         )
         for name in (region if isinstance(region, list | tuple) else [region])
     ]
@@ -173,33 +167,23 @@ def locate(
     crs = geometry_of(data).crs
     data = data.to_frame() if isinstance(data, gpd.GeoSeries) else data
     if not (
-        intensity is None
-        or callable(intensity)
-        or isinstance(intensity, pd.DataFrame | pd.Series)
+        intensity is None or callable(intensity) or isinstance(intensity, pd.DataFrame | pd.Series)
     ):
         intensity = check_choice("intensity", intensity, ("kernel", "uniform"))
     if intensity_bandwidth is not None:
         check_number("intensity_bandwidth", intensity_bandwidth)
-        if not (
-            intensity is None or (isinstance(intensity, str) and intensity == "kernel")
-        ):
-            raise ValueError(
-                "intensity_bandwidth is for intensity='kernel'. Leave one out."
-            )
+        if not (intensity is None or (isinstance(intensity, str) and intensity == "kernel")):
+            raise ValueError("intensity_bandwidth is for intensity='kernel'. Leave one out.")
     notes: list[str] = []
     labels = label_columns(data, region)
     if keep is not None:
-        located = (
-            None if located is None else read_flags("located", located, data)[keep]
-        )
+        located = None if located is None else read_flags("located", located, data)[keep]
         data, labels = data[keep], [column[keep] for column in labels]
     points = find_points(data, located)
     polygons = polygons_by_column([column.name for column in labels], regions)
     given = [shapes for shapes in polygons if shapes is not None]
     has_shape = shapely.is_geometry(points.shapes)
-    known = np.vstack(
-        [points.xy[points.located], shapely.get_coordinates(points.shapes)]
-    )
+    known = np.vstack([points.xy[points.located], shapely.get_coordinates(points.shapes)])
     if len(known) == 0 and not given:
         raise ValueError(
             "There are no located rows, and no polygons to place them in. Check the "
@@ -217,9 +201,7 @@ def locate(
 
     cover, chosen, outside = None, Intensity(), 0
     if labels or not points.located.all():
-        levels = read_levels(
-            labels, polygons, xy, ~points.located & ~has_shape, plane, notes
-        )
+        levels = read_levels(labels, polygons, xy, ~points.located & ~has_shape, plane, notes)
         if levels and polygons[0] is not None:
             outside = _doubts.count_outside(xy, levels[0], notes)
         _doubts.check_centres(xy, levels, data.index, notes)
@@ -227,24 +209,12 @@ def locate(
         chosen = _choose_intensity(intensity, intensity_bandwidth, xy, cover, plane)
         _check_mass(chosen, cover, points.located, data.index, notes)
     return Locations(
-        xy,
-        points.xy,
-        points.located,
-        data.index,
-        plane,
-        cover,
-        chosen,
-        outside,
-        tuple(notes),
+        xy, points.xy, points.located, data.index, plane, cover, chosen, outside, tuple(notes)
     )
 
 
 def _check_mass(
-    intensity: Intensity,
-    cover: Cover,
-    located: Bools,
-    index: pd.Index,
-    notes: list[str],
+    intensity: Intensity, cover: Cover, located: Bools, index: pd.Index, notes: list[str]
 ) -> None:
     needed = np.unique(cover.home[~located])
     if needed.size and (empty := intensity.is_empty(cover.areas[needed])).any():

@@ -23,9 +23,7 @@ def _with_geometry(data: gpd.GeoDataFrame, shapes: Any) -> gpd.GeoDataFrame:
     return copy
 
 
-def coarsen(
-    data: gpd.GeoDataFrame, share: float = 0.4, seed: Seed = None
-) -> gpd.GeoDataFrame:
+def coarsen(data: gpd.GeoDataFrame, share: float = 0.4, seed: Seed = None) -> gpd.GeoDataFrame:
     """Return a copy in which a random share of the points is hidden.
 
     Parameters
@@ -52,9 +50,7 @@ def coarsen(
         check_number("share", share, 0, 1)
     rows = np.flatnonzero(find_points(data).located)
     shapes = np.array(geometry_of(data).array)
-    shapes[
-        stream(entropy(seed), "coarsen").permutation(rows)[: round(share * rows.size)]
-    ] = None
+    shapes[stream(entropy(seed), "coarsen").permutation(rows)[: round(share * rows.size)]] = None
     return _with_geometry(data, shapes)
 
 
@@ -102,9 +98,7 @@ def mask_areas(
     >>> areas.geom_type.unique().tolist()
     ['Polygon']
     """
-    points = find_points(
-        data, None if masked is None else read_flags("masked", masked, data)
-    )
+    points = find_points(data, None if masked is None else read_flags("masked", masked, data))
     rows = points.located
     outer, inner = (
         _radii("radius", radius, data)[rows],
@@ -115,32 +109,23 @@ def mask_areas(
             "Each masked row needs 0 <= inner_radius < radius, both finite. Mend the radii."
         )
     if (region is None) != (regions is None):
-        raise ValueError(
-            "To keep the areas within regions, pass both region= and regions=."
-        )
+        raise ValueError("To keep the areas within regions, pass both region= and regions=.")
     labels = label_columns(data, region)
     polygons = polygons_by_column([column.name for column in labels], regions)
-    plane = choose_plane(
-        data.crs, points.xy[rows], polygons[0] if polygons else None, []
-    )
+    plane = choose_plane(data.crs, points.xy[rows], polygons[0] if polygons else None, [])
     xy = plane.inward(points.xy)
     centres = shapely.points(xy[rows])
     # The polygon goes round the circle, so that it holds every possible origin.
-    areas = shapely.buffer(
-        centres, outer / np.cos(np.pi / 4 / _SEGMENTS), quad_segs=_SEGMENTS
-    )
-    areas = shapely.difference(
-        areas, shapely.buffer(centres, inner, quad_segs=_SEGMENTS)
-    )
+    areas = shapely.buffer(centres, outer / np.cos(np.pi / 4 / _SEGMENTS), quad_segs=_SEGMENTS)
+    areas = shapely.difference(areas, shapely.buffer(centres, inner, quad_segs=_SEGMENTS))
     if labels and polygons[0] is not None:
         level = given_level(labels[0], polygons[0], xy, rows, plane)
         home = level.region[rows]
-        areas[home >= 0] = shapely.intersection(
-            areas[home >= 0], level.shapes[home[home >= 0]]
-        )
+        areas[home >= 0] = shapely.intersection(areas[home >= 0], level.shapes[home[home >= 0]])
     if (empty := ~(shapely.area(areas) > 0)).any():
         raise ValueError(
-            f"No part of their region is within the radius of {name_rows(data.index[rows], empty)}. "
+            "No part of their region is within the radius of "
+            f"{name_rows(data.index[rows], empty)}. "
             "Check their labels and the radius, or leave region= out."
         )
     shapes = np.array(data.geometry.array)

@@ -13,9 +13,7 @@ from .._warnings import warn
 _WIDEST_DEGREES = 15  # from the centre; distances stretch by about 1% there
 
 
-def transform(
-    xy: Floats, source: pyproj.CRS | None, target: pyproj.CRS | None
-) -> Floats:
+def transform(xy: Floats, source: pyproj.CRS | None, target: pyproj.CRS | None) -> Floats:
     """Carry coordinates from one CRS to another. NaNs stay NaNs."""
     if source is None or target is None or source == target:
         return xy
@@ -52,9 +50,7 @@ class Plane:
                 "each frame's CRS is the one that its coordinates are really in."
             )
         broken = ~shapely.is_valid(moved)
-        moved[broken] = shapely.make_valid(
-            moved[broken], method="structure", keep_collapsed=False
-        )
+        moved[broken] = shapely.make_valid(moved[broken], method="structure", keep_collapsed=False)
         return moved
 
 
@@ -71,9 +67,9 @@ def _local_projection(crs: pyproj.CRS, known: Floats, notes: list[str]) -> pypro
         np.arctan2(np.median(np.sin(longitude)), np.median(np.cos(longitude))),
         np.median(latitude),
     )
-    cosine = np.sin(latitude) * np.sin(centre[1]) + np.cos(latitude) * np.cos(
-        centre[1]
-    ) * np.cos(longitude - centre[0])
+    cosine = np.sin(latitude) * np.sin(centre[1]) + np.cos(latitude) * np.cos(centre[1]) * np.cos(
+        longitude - centre[0]
+    )
     east, north = np.degrees(centre).round(1)
     notes.append(
         "Longitude and latitude were projected to metres (azimuthal equidistant, "
@@ -92,9 +88,7 @@ def _local_projection(crs: pyproj.CRS, known: Floats, notes: list[str]) -> pypro
 def _is_mercator(crs: pyproj.CRS) -> bool:
     operation = (crs.source_crs if crs.is_bound else crs).coordinate_operation  # type: ignore[union-attr]
     method = "" if operation is None else operation.method_name
-    return (
-        "Mercator" in method and "Transverse" not in method and "Oblique" not in method
-    )
+    return "Mercator" in method and "Transverse" not in method and "Oblique" not in method
 
 
 def _borrow_crs(known: Floats, regions: gpd.GeoSeries, notes: list[str]) -> pyproj.CRS:
@@ -110,10 +104,7 @@ def _borrow_crs(known: Floats, regions: gpd.GeoSeries, notes: list[str]) -> pypr
 
 
 def choose_plane(
-    crs: pyproj.CRS | None,
-    known: Floats,
-    regions: gpd.GeoSeries | None,
-    notes: list[str],
+    crs: pyproj.CRS | None, known: Floats, regions: gpd.GeoSeries | None, notes: list[str]
 ) -> Plane:
     """Choose the plane from the ``known`` coordinates, or else from the regions."""
     if crs is None and regions is not None and regions.crs is not None:

@@ -30,9 +30,7 @@ class Level:
     region: Ints
 
 
-def polygons_by_column(
-    columns: Sequence[Any], regions: Any
-) -> list[gpd.GeoSeries | None]:
+def polygons_by_column(columns: Sequence[Any], regions: Any) -> list[gpd.GeoSeries | None]:
     """Return the polygons of each label column, indexed by label, or None."""
     if regions is None:
         return [None] * len(columns)
@@ -77,9 +75,7 @@ def key_labels(regions: Any, column: Any) -> Any:
 def _by_label(regions: Any, column: Any) -> gpd.GeoSeries:
     labels, geometry = key_labels(regions, column), geometry_of(regions, "regions")
     if labels is None:
-        others = [
-            name for name in getattr(regions, "columns", []) if name != geometry.name
-        ]
+        others = [name for name in getattr(regions, "columns", []) if name != geometry.name]
         labels = regions.index.to_flat_index()
         if labels.name is None and labels.equals(pd.RangeIndex(len(labels))):
             _refuse_row_numbers(regions[others] if others else pd.DataFrame(), column)
@@ -90,14 +86,8 @@ def _refuse_row_numbers(attributes: pd.DataFrame, column: Any) -> None:
     """Refuse to key by row number where a column numbers the regions differently."""
     rows = np.arange(len(attributes))
     for name, values in attributes.items():
-        numbers = pd.to_numeric(values, errors="coerce").to_numpy(
-            float, na_value=np.nan
-        )
-        if (
-            np.isin(numbers, rows).mean() > 0.5
-            and values.is_unique
-            and (numbers != rows).any()
-        ):
+        numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
+        if np.isin(numbers, rows).mean() > 0.5 and values.is_unique and (numbers != rows).any():
             raise ValueError(
                 f"regions has no column {column!r}, and the labels could be its row "
                 f"numbers or its column {name!r}. Say which: "
@@ -124,9 +114,7 @@ def given_level(
     labels: pd.Series, polygons: gpd.GeoSeries, xy: Floats, needed: Bools, plane: Plane
 ) -> Level:
     """Match labels to polygons. A located row without one takes the polygon it is in."""
-    usable = (
-        shapely.get_dimensions(polygons.array) == 2
-    ) & ~polygons.is_empty.to_numpy()
+    usable = (shapely.get_dimensions(polygons.array) == 2) & ~polygons.is_empty.to_numpy()
     if not usable.any():
         raise ValueError(
             f"The regions for {labels.name!r} hold no polygons. Pass polygons, or leave "
@@ -153,9 +141,7 @@ def given_level(
     region, used = _used(region)
     group = pd.Index(used).get_indexer(owner)
     kept = plane.shapes(shapes[group >= 0], polygons.crs)
-    level = Level(
-        [names[i] for i in used], _dissolve(kept, group[group >= 0], len(used)), region
-    )
+    level = Level([names[i] for i in used], _dissolve(kept, group[group >= 0], len(used)), region)
     if (flat := ~(shapely.area(level.shapes) > 0)).any():
         raise ValueError(
             f"The regions {listing(np.array(level.names, dtype=object)[flat])} have no "
@@ -198,12 +184,8 @@ def _nearest_point_cells(xy: Floats, region: Ints, count: int) -> Shapes:
 def learnt_level(labels: pd.Series, xy: Floats, finer: Level | None) -> Level:
     """Learn each region's extent from the finer regions in it, or its located rows."""
     codes, names = _labels.factorise(labels, loosely=True)
-    nested = finer is not None and set(codes[codes >= 0]) <= set(
-        codes[finer.region >= 0]
-    )
-    teaches = (codes >= 0) & (
-        finer.region >= 0 if finer and nested else ~np.isnan(xy[:, 0])
-    )
+    nested = finer is not None and set(codes[codes >= 0]) <= set(codes[finer.region >= 0])
+    teaches = (codes >= 0) & (finer.region >= 0 if finer and nested else ~np.isnan(xy[:, 0]))
     region, used = _used(np.where(np.isin(codes, codes[teaches]), codes, -1))
     if finer and nested:
         pairs = np.unique(np.column_stack([finer.region, region])[teaches], axis=0)

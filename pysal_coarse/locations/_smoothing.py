@@ -33,15 +33,11 @@ def cross_validated_bandwidth(xy: Floats, area: float) -> float:
         return float(np.sqrt(area) / 2)
     sample = xy[:: -(-len(xy) // 1500)]
     distance = KDTree(xy).query(sample, k=min(len(xy), 128))[0][:, 1:]
-    trials = np.geomspace(
-        np.median(distance[:, 0]) / 2, np.median(distance[:, -1]) / 2, 25
-    )
+    trials = np.geomspace(np.median(distance[:, 0]) / 2, np.median(distance[:, -1]) / 2, 25)
     # One point in a hundred may lie anywhere, so that a few remote ones do not decide.
     floor = 0.01 * len(xy) / area
     scores = [
-        np.log(
-            np.exp(-((distance / s) ** 2) / 2).sum(axis=1) / (2 * np.pi * s * s) + floor
-        ).sum()
+        np.log(np.exp(-((distance / s) ** 2) / 2).sum(axis=1) / (2 * np.pi * s * s) + floor).sum()
         for s in trials
     ]
     return float(trials[np.argmax(scores)])
@@ -71,12 +67,7 @@ class KernelIntensity(Intensity):
     """
 
     def __init__(
-        self,
-        xy: Floats,
-        rows: Ints,
-        weight: Floats,
-        window: shapely.Geometry,
-        sigma: float | None,
+        self, xy: Floats, rows: Ints, weight: Floats, window: shapely.Geometry, sigma: float | None
     ) -> None:
         self._xy, self._rows, self._weight = xy[rows], rows, weight[rows]
         self._window, self._given_sigma = window, sigma
@@ -84,9 +75,7 @@ class KernelIntensity(Intensity):
     @functools.cached_property
     def sigma(self) -> float:
         """The standard deviation of the bumps."""
-        return self._given_sigma or cross_validated_bandwidth(
-            self._xy, self._window.area
-        )
+        return self._given_sigma or cross_validated_bandwidth(self._xy, self._window.area)
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -106,9 +95,7 @@ class KernelIntensity(Intensity):
             pairs = KDTree(places).sparse_distance_matrix(
                 tree, _REACH * self.sigma, output_type="ndarray"
             )
-            heights = self._mass[pairs["j"]] * np.exp(
-                -((pairs["v"] / self.sigma) ** 2) / 2
-            )
+            heights = self._mass[pairs["j"]] * np.exp(-((pairs["v"] / self.sigma) ** 2) / 2)
             values[first : first + 5000] = np.bincount(pairs["i"], heights, len(places))
         return values / (2 * np.pi * self.sigma**2)
 
@@ -125,9 +112,7 @@ class KernelIntensity(Intensity):
         start = np.searchsorted(owner[order], np.arange(len(areas) + 1))
         return start, bump[order], mass[order]
 
-    def sample(
-        self, areas: Shapes, quota: Ints, rng: np.random.Generator
-    ) -> tuple[Floats, Ints]:
+    def sample(self, areas: Shapes, quota: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Draw ``quota[a]`` sites in each area, with the row whose bump gave each."""
         shapely.prepare(areas)
         bounds, end = shapely.bounds(areas), np.cumsum(quota)
@@ -151,15 +136,10 @@ class KernelIntensity(Intensity):
             area = area[kept]
             left = lacking[area] - (np.arange(area.size) - np.searchsorted(area, area))
             slots, kept = (end[area] - left)[left > 0], kept[left > 0]
-            xy[slots], parent[slots] = (
-                places[kept],
-                np.append(self._rows, -1)[source[kept]],
-            )
+            xy[slots], parent[slots] = (places[kept], np.append(self._rows, -1)[source[kept]])
             lacking -= np.bincount(area[left > 0], minlength=len(areas))
             tried += tries
         if (thin := lacking > 0).any():
             slots = np.repeat(thin, quota)
-            xy[slots], parent[slots] = self.sample_by_weight(
-                areas[thin], quota[thin], rng
-            )
+            xy[slots], parent[slots] = self.sample_by_weight(areas[thin], quota[thin], rng)
         return xy, parent

@@ -18,9 +18,7 @@ def pick_weighted(weight: Floats, start: Ints, group: Ints, position: Floats) ->
     return np.clip(picked, start[group], start[group + 1] - 1)
 
 
-def resample(
-    weight: Floats, owner: Ints, quota: Ints, rng: np.random.Generator
-) -> Ints:
+def resample(weight: Floats, owner: Ints, quota: Ints, rng: np.random.Generator) -> Ints:
     """Pick ``quota[g]`` items of each group systematically; ``owner`` is sorted."""
     group = np.repeat(np.arange(len(quota)), quota)
     rank = np.arange(len(group)) - np.repeat(np.cumsum(quota) - quota, quota)
@@ -40,15 +38,9 @@ def uniform_points(areas: Shapes, quota: Ints, rng: np.random.Generator) -> Floa
     )
     start = np.searchsorted(of_area[of_part][solid][part], np.arange(len(areas) + 1))
     group = np.repeat(np.arange(len(areas)), quota)
-    chosen = pick_weighted(
-        shapely.area(triangles), start, group, rng.random(len(group))
-    )
+    chosen = pick_weighted(shapely.area(triangles), start, group, rng.random(len(group)))
     corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
     along = rng.random((2, len(group), 1))
     along = np.where(along.sum(axis=0) > 1, 1 - along, along)
     first = corners[chosen, 0]
-    return (
-        first
-        + along[0] * (corners[chosen, 1] - first)
-        + along[1] * (corners[chosen, 2] - first)
-    )
+    return first + along[0] * (corners[chosen, 1] - first) + along[1] * (corners[chosen, 2] - first)

@@ -94,9 +94,7 @@ def impacts(
     models, kind = as_comparison(models), check_choice("kind", kind, KINDS)
     variable, rows = _one(models.impacts().reset_index(), "variable", variable)
     what = f"{kind.capitalize()} impact on {_response(models)} per unit of {variable}"
-    return _intervals(
-        ax, rows["model"], rows[[kind, f"{kind}_lower", f"{kind}_upper"]], what
-    )
+    return _intervals(ax, rows["model"], rows[[kind, f"{kind}_lower", f"{kind}_upper"]], what)
 
 
 def convergence(model: LagResult, ax: Any = None) -> Any:
@@ -120,12 +118,7 @@ def convergence(model: LagResult, ax: Any = None) -> Any:
     ax = axes(ax)
     if "chain" in trace:
         for chain, path in trace.groupby("chain"):
-            ax.plot(
-                path["iteration"],
-                path["rho"],
-                color=(BLUE, ORANGE)[chain % 2],
-                linewidth=0.8,
-            )
+            ax.plot(path["iteration"], path["rho"], color=(BLUE, ORANGE)[chain % 2], linewidth=0.8)
         ax.axvspan(
             0,
             trace.loc[trace["warmup"], "iteration"].max(),
@@ -135,11 +128,7 @@ def convergence(model: LagResult, ax: Any = None) -> Any:
         )
     else:
         ax.plot(
-            trace["iteration"],
-            trace["rho"],
-            color=BLUE,
-            marker=".",
-            label="Centre of the search",
+            trace["iteration"], trace["rho"], color=BLUE, marker=".", label="Centre of the search"
         )
         reach = 2 * trace["rho_spread"]
         ax.fill_between(
@@ -187,28 +176,19 @@ def bandwidth(profile: Any, column: str = "logll", ax: Any = None) -> Any:
     ax.plot(values, color=BLUE, marker="o", markersize=4)
     if column == "rho":
         reach = 1.96 * profile["rho_std_err"].sort_index()
-        ax.fill_between(
-            values.index, values - reach, values + reach, color=BLUE, alpha=0.2
-        )
+        ax.fill_between(values.index, values - reach, values + reach, color=BLUE, alpha=0.2)
     if profile["logll"].notna().any():
         best = profile["logll"].idxmax()
-        ax.axvline(
-            best, color=ORANGE, linestyle="--", label=f"Highest likelihood: {best:g}"
-        )
+        ax.axvline(best, color=ORANGE, linestyle="--", label=f"Highest likelihood: {best:g}")
         ax.legend()
     label = "Log-likelihood of the located rows" if column == "logll" else plain(column)
     ax.set(xlabel=f"Bandwidth ({profile.attrs.get('unit', 'map units')})", ylabel=label)
     return ax
 
 
-def _strips(
-    ax: Any, rows: pd.DataFrame, target: float, target_name: str, what: str
-) -> Any:
+def _strips(ax: Any, rows: pd.DataFrame, target: float, target_name: str, what: str) -> Any:
     """Show each method's estimates as a strip of dots, with their mean."""
-    groups, rng = (
-        list(rows.groupby("method", sort=False)["estimate"]),
-        stream(0, "plot"),
-    )
+    groups, rng = (list(rows.groupby("method", sort=False)["estimate"]), stream(0, "plot"))
     ax = axes(ax, (6.4, 1.5 + 0.45 * len(groups)))
     for level, (_, values) in enumerate(groups):
         many = len(values) > 50
@@ -249,7 +229,10 @@ def holdout(check: Holdout, variable: str = "rho", ax: Any = None) -> Any:
     Examples
     --------
     >>> data, regions = pc.study.scenario("A").simulate(seed=0)
-    >>> check = pc.holdout("y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, methods=["cip"], seed=0)
+    >>> check = pc.holdout(
+    ...     "y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5,
+    ...     methods=["cip"], seed=0,
+    ... )
     >>> ax = pc.plot.holdout(check)
     """
     rows = check.estimates[check.estimates["quantity"] != "total"]
@@ -268,10 +251,7 @@ def holdout(check: Holdout, variable: str = "rho", ax: Any = None) -> Any:
 
 
 def study(
-    estimates: pd.DataFrame,
-    scenario: str | None = None,
-    quantity: str = "rho",
-    ax: Any = None,
+    estimates: pd.DataFrame, scenario: str | None = None, quantity: str = "rho", ax: Any = None
 ) -> Any:
     """Show each estimator's sampling distribution against the truth.
 
@@ -297,9 +277,5 @@ def study(
     _, rows = _one(rows, "quantity", quantity)
     what = f"the {quantity} impact" if quantity in KINDS else quantity
     return _strips(
-        ax,
-        rows,
-        rows["truth"].iloc[0],
-        "Truth",
-        f"Estimate of {what}, scenario {scenario}",
+        ax, rows, rows["truth"].iloc[0], "Truth", f"Estimate of {what}, scenario {scenario}"
     )

@@ -24,19 +24,12 @@ def _locations(source: Any) -> Locations:
         return source._problem.locations
     if isinstance(source, PointW):
         return source._locations
-    raise TypeError(
-        f"Pass a fitted model or a pc.CoarseW, not {type(source).__name__}."
-    )
+    raise TypeError(f"Pass a fitted model or a pc.CoarseW, not {type(source).__name__}.")
 
 
 def _map(ax: Any, locations: Locations, title: str) -> Any:
     unit = locations.plane.unit
-    ax.set(
-        xlabel=f"Easting ({unit})",
-        ylabel=f"Northing ({unit})",
-        title=title,
-        aspect="equal",
-    )
+    ax.set(xlabel=f"Easting ({unit})", ylabel=f"Northing ({unit})", title=title, aspect="equal")
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.locator_params(nbins=4)
     return ax
@@ -78,14 +71,8 @@ def data(source: Any, ax: Any = None) -> Any:
         )
     elif cover is not None:
         _outline(ax, cover.areas[np.unique(cover.home[~locations.located])])
-    ax.scatter(
-        *xy.T, s=np.clip(3000 / max(len(xy), 1), 0.3, 10), color="black", linewidths=0
-    )
-    return _map(
-        ax,
-        locations,
-        f"{len(xy):,} located rows; {locations.n_coarsened:,} are coarsened",
-    )
+    ax.scatter(*xy.T, s=np.clip(3000 / max(len(xy), 1), 0.3, 10), color="black", linewidths=0)
+    return _map(ax, locations, f"{len(xy):,} located rows; {locations.n_coarsened:,} are coarsened")
 
 
 def intensity(source: Any, ax: Any = None) -> Any:
@@ -107,28 +94,15 @@ def intensity(source: Any, ax: Any = None) -> Any:
         image = ax.scatter(*chosen.xy.T, c=chosen.weight, s=4, cmap="cividis")
     else:
         west, south, east, north = cover.window.bounds
-        x, y = np.meshgrid(
-            np.linspace(west, east, _PIXELS), np.linspace(south, north, _PIXELS)
-        )
-        inside, values = (
-            shapely.contains_xy(cover.window, x, y),
-            np.full(x.shape, np.nan),
-        )
+        x, y = np.meshgrid(np.linspace(west, east, _PIXELS), np.linspace(south, north, _PIXELS))
+        inside, values = (shapely.contains_xy(cover.window, x, y), np.full(x.shape, np.nan))
         values[inside] = chosen.density(np.column_stack([x[inside], y[inside]]))
         if isinstance(chosen, KernelIntensity):
             metric = locations.plane.unit == "metre"
             values *= 1e6 if metric else 1
-            label = (
-                "Rows per km²"
-                if metric
-                else f"Rows per unit of area ({locations.plane.unit})"
-            )
+            label = "Rows per km²" if metric else f"Rows per unit of area ({locations.plane.unit})"
         image = ax.imshow(
-            values,
-            extent=(west, east, south, north),
-            origin="lower",
-            cmap="cividis",
-            vmin=0,
+            values, extent=(west, east, south, north), origin="lower", cmap="cividis", vmin=0
         )
     _outline(ax, cover.levels[0].shapes if cover.levels else [cover.window], "#BBBBBB")
     ax.figure.colorbar(image, ax=ax, label=label)
@@ -174,28 +148,11 @@ def location(model: LagResult, row: Any, ax: Any = None) -> Any:
         before, 300, p=site_weights(model._problem, model._estimate, position, before)
     )
     _outline(ax, area, "black")
-    ax.scatter(
-        *before[:1000].T,
-        s=5,
-        color="#BBBBBB",
-        linewidths=0,
-        label="Before: the intensity",
-    )
-    ax.scatter(
-        *after.T,
-        s=14,
-        color=BLUE,
-        alpha=0.6,
-        linewidths=0,
-        label="After: given y and x",
-    )
+    ax.scatter(*before[:1000].T, s=5, color="#BBBBBB", linewidths=0, label="Before: the intensity")
+    ax.scatter(*after.T, s=14, color=BLUE, alpha=0.6, linewidths=0, label="After: given y and x")
     own = np.array([draw.places[matches[0]] for draw in model._estimate.draws])
     ax.scatter(*own.T, s=36, color=RED, marker="x", label=f"{model._label}'s draws")
     ax.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.12),
-        ncols=3,
-        frameon=False,
-        fontsize="small",
+        loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False, fontsize="small"
     )
     return _map(ax, locations, f"Where row {plain(row)} may lie")

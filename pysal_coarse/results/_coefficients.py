@@ -14,12 +14,7 @@ class Coefficients(Displayed):
     """Estimates whose covariance ``cov`` has a part ``between`` imputations."""
 
     def __init__(
-        self,
-        names: Sequence[str],
-        betas: Floats,
-        cov: Floats,
-        between: Floats,
-        imputations: float,
+        self, names: Sequence[str], betas: Floats, cov: Floats, between: Floats, imputations: float
     ) -> None:
         self.name_x, self.k = list(names), len(names)
         self.betas, self.vm, self.std_err = betas[:, None], cov, np.sqrt(np.diag(cov))

@@ -32,14 +32,8 @@ def _coefficients(model: Any, alpha: float) -> pd.DataFrame:
     else:
         names, betas, cov = read_model(model)
         df = model.n - model.k if hasattr(model, "t_stat") else np.inf
-        table = _rubin.coefficient_table(
-            names, betas, np.sqrt(np.diag(cov)), np.array(df), alpha
-        )
-    return (
-        table.rename(index={f"W_{model.name_y}": "rho"})
-        if "rho" not in table.index
-        else table
-    )
+        table = _rubin.coefficient_table(names, betas, np.sqrt(np.diag(cov)), np.array(df), alpha)
+    return table.rename(index={f"W_{model.name_y}": "rho"}) if "rho" not in table.index else table
 
 
 class Comparison(Displayed):
@@ -58,7 +52,9 @@ class Comparison(Displayed):
     Examples
     --------
     >>> sales = pc.coarsen(pc.datasets.athens(), share=0.4, seed=0)
-    >>> both = pc.compare("price ~ size", sales, region="department", bandwidth=400, methods=["srem", "cip"])
+    >>> both = pc.compare(
+    ...     "price ~ size", sales, region="department", bandwidth=400, methods=["srem", "cip"],
+    ... )
     >>> both["srem"].n
     600
     """
@@ -74,9 +70,7 @@ class Comparison(Displayed):
 
     def _ours(self) -> dict[str, LagResult]:
         return {
-            label: model
-            for label, model in self.models.items()
-            if isinstance(model, LagResult)
+            label: model for label, model in self.models.items() if isinstance(model, LagResult)
         }
 
     def _remarks(self) -> list[str]:
@@ -91,9 +85,7 @@ class Comparison(Displayed):
             if counts[note] < len(ours)
         ]
         if "rem" in by_method:
-            remarks.append(
-                "REM's rho multiplies an unstandardised W, and so is on another scale."
-            )
+            remarks.append("REM's rho multiplies an unstandardised W, and so is on another scale.")
         if {"cmi", "fullml"} <= set(by_method):
             gap = by_method["fullml"].rho - by_method["cmi"].rho
             if abs(gap) > _WIDE_GAP * by_method["cmi"].std_err[-1]:
@@ -117,10 +109,7 @@ class Comparison(Displayed):
         ('NCM', 'rho')
         """
         return pd.concat(
-            {
-                label: _coefficients(model, alpha)
-                for label, model in self.models.items()
-            },
+            {label: _coefficients(model, alpha) for label, model in self.models.items()},
             names=["model"],
         )
 
@@ -134,14 +123,9 @@ class Comparison(Displayed):
         [('NCM', 'size')]
         """
         if not self._ours():
-            raise ValueError(
-                "None of the models is from pysal_coarse, so there are no impacts."
-            )
+            raise ValueError("None of the models is from pysal_coarse, so there are no impacts.")
         return pd.concat(
-            {
-                label: model.impacts(alpha=alpha)
-                for label, model in self._ours().items()
-            },
+            {label: model.impacts(alpha=alpha) for label, model in self._ours().items()},
             names=["model"],
         )
 
@@ -167,12 +151,8 @@ class Comparison(Displayed):
                 for name in impacts.index.unique("variable"):
                     part = impacts.xs(name, level="variable")
                     cells[f"{kind} impact of {name}", "estimate"] = part[kind]
-                    cells[f"{kind} impact of {name}", "std_err"] = part[
-                        f"{kind}_std_err"
-                    ]
-        return pd.DataFrame(cells, list(self.models)).T.rename_axis(
-            ["variable", "statistic"]
-        )
+                    cells[f"{kind} impact of {name}", "std_err"] = part[f"{kind}_std_err"]
+        return pd.DataFrame(cells, list(self.models)).T.rename_axis(["variable", "statistic"])
 
     def _tables(self) -> list[Table]:
         rows = [["", *self.models]]
@@ -191,6 +171,4 @@ def as_comparison(models: Any) -> Comparison:
         return models
     if isinstance(models, Mapping):
         return Comparison(models)
-    return Comparison(
-        label_models(models if isinstance(models, Iterable) else [models])
-    )
+    return Comparison(label_models(models if isinstance(models, Iterable) else [models]))

@@ -22,9 +22,7 @@ def moran(problem: Problem, estimate: Estimate) -> pd.DataFrame:
     weights = weights_draws(problem, estimate)
     for draw in estimate.draws:
         # Permutations would use the global random state; their moments are known.
-        found = esda.Moran(
-            unlagged - estimate.theta[-1] * draw.lag, weights.pop(0), permutations=0
-        )
+        found = esda.Moran(unlagged - estimate.theta[-1] * draw.lag, weights.pop(0), permutations=0)
         rows.append((found.I, found.EI, found.z_rand, found.p_rand))
     index = pd.RangeIndex(len(rows), name="draw")
     return pd.DataFrame(rows, index, ["I", "expected", "z", "p_value"], dtype=float)
@@ -68,9 +66,7 @@ class CoarseningCheck(Displayed):
             )
         groups = _groups(locations)
         frame = pd.DataFrame(
-            np.column_stack(
-                [~locations.located, design.y / design.y.std(), design.standard_x]
-            )
+            np.column_stack([~locations.located, design.y / design.y.std(), design.standard_x])
         )
         centred = (frame - frame.groupby(groups).transform("mean")).to_numpy()
         hidden, columns = centred[:, 0], centred[:, 1:]
@@ -84,22 +80,18 @@ class CoarseningCheck(Displayed):
         std_err[(columns.std(axis=0) < 1e-8) | (std_err == 0)] = np.nan
         z = effect / std_err
         self.table = pd.DataFrame(
-            {
-                "effect": effect,
-                "std_err": std_err,
-                "z": z,
-                "p_value": 2 * special.ndtr(-np.abs(z)),
-            },
+            {"effect": effect, "std_err": std_err, "z": z, "p_value": 2 * special.ndtr(-np.abs(z))},
             pd.Index([design.name_y, *design.name_x], name="variable"),
         )
         wald = effect @ np.linalg.pinv(cov, rtol=1e-10, hermitian=True) @ effect
-        self.p_value = float(
-            special.chdtrc(max(np.linalg.matrix_rank(inverse), 1), wald)
-        )
+        self.p_value = float(special.chdtrc(max(np.linalg.matrix_rank(inverse), 1), wald))
 
     def _tables(self) -> list[Table]:
         if self.p_value >= _LEVEL:
-            meaning = "There is no sign that it depends on y or x: the located rows look like a fair sample of their regions."
+            meaning = (
+                "There is no sign that it depends on y or x: the located rows look like "
+                "a fair sample of their regions."
+            )
         elif self.table["p_value"].iloc[0] < _LEVEL:
             meaning = (
                 "It depends on y. SREM, REM and DME use the located y alone, so they gain a "
@@ -117,9 +109,5 @@ class CoarseningCheck(Displayed):
             "No check can tell whether it depends on the place within a region.",
         ]
         return [
-            Table.of(
-                "Does being coarsened depend on y or x, within regions?",
-                self.table,
-                notes,
-            )
+            Table.of("Does being coarsened depend on y or x, within regions?", self.table, notes)
         ]

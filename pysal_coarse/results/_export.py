@@ -21,9 +21,7 @@ def check_target(path: Path) -> None:
             f"The format of {path.name!r} is not known. End it in .csv, .json, .tex or .html."
         )
     if path.is_dir() or not path.parent.is_dir():
-        raise ValueError(
-            f"{str(path)!r} is not a file in an existing folder. Choose another."
-        )
+        raise ValueError(f"{str(path)!r} is not a file in an existing folder. Choose another.")
 
 
 def _inert(cell: Any) -> Any:
@@ -53,11 +51,10 @@ def export(result: LagResult | Comparison, path: Path) -> None:
     elif suffix == ".json":
         table = _long_table(models).astype(object)
         rows = table.where(table.notna(), None).to_dict("records")
-        text = json.dumps(
-            {"format": _FORMAT, "estimates": rows, "notes": models.notes}, indent=1
-        )
+        text = json.dumps({"format": _FORMAT, "estimates": rows, "notes": models.notes}, indent=1)
     elif suffix == ".tex":
         text = result.to_latex()
     else:
-        text = f'<!DOCTYPE html>\n<meta charset="utf-8">\n<title>Spatial lag model</title>\n{result.to_html()}'
+        head = '<!DOCTYPE html>\n<meta charset="utf-8">\n<title>Spatial lag model</title>'
+        text = f"{head}\n{result.to_html()}"
     path.write_text(text.rstrip("\n") + "\n", encoding="utf-8")

@@ -18,23 +18,15 @@ KINDS = ("direct", "indirect", "total")
 def points_of(problem: Problem, estimate: Estimate, draw: Draw) -> Floats:
     """Return the coordinates of the fitted rows at one draw."""
     locations = problem.locations
-    return (
-        locations.complete(draw.places)
-        if estimate.rows is None
-        else locations.xy[estimate.rows]
-    )
+    return locations.complete(draw.places) if estimate.rows is None else locations.xy[estimate.rows]
 
 
 def matrix_of(problem: Problem, estimate: Estimate, draw: Draw) -> LagMatrix:
     """Build the W of one draw again."""
-    return lag_matrix(
-        points_of(problem, estimate, draw), problem.kernel, estimate.radius is None
-    )
+    return lag_matrix(points_of(problem, estimate, draw), problem.kernel, estimate.radius is None)
 
 
-def _multipliers(
-    problem: Problem, estimate: Estimate, draw: Draw, order: int | None
-) -> Floats:
+def _multipliers(problem: Problem, estimate: Estimate, draw: Draw, order: int | None) -> Floats:
     rho = float(estimate.theta[-1])
     if order is not None:
         matrix = matrix_of(problem, estimate, draw)
@@ -44,9 +36,7 @@ def _multipliers(
             matrix_of(problem, estimate, draw), draw.fit.spectrum, rho
         )
     else:
-        found = _impacts.exact_multipliers(
-            draw.fit.spectrum, draw.lag.size, draw.n_islands, rho
-        )
+        found = _impacts.exact_multipliers(draw.fit.spectrum, draw.lag.size, draw.n_islands, rho)
     return found * (1.0, estimate.radius or 1.0)
 
 
@@ -64,9 +54,7 @@ def impact_table(
             for draw in estimate.draws
         ]
     )
-    draw_betas = design.betas(
-        np.array([draw.fit.theta for draw in estimate.draws]), radius
-    )
+    draw_betas = design.betas(np.array([draw.fit.theta for draw in estimate.draws]), radius)
 
     def given(cov: Floats) -> tuple[Floats, Floats]:
         return _impacts.impacts_with_variance(

@@ -20,10 +20,7 @@ def read_model(model: Any) -> tuple[list[str], Floats, Floats]:
         raise TypeError(
             f"Expected a fitted pysal_coarse or spreg model, not {type(model).__name__}."
         )
-    betas, vm = (
-        np.asarray(model.betas, dtype=float).ravel(),
-        np.asarray(model.vm, dtype=float),
-    )
+    betas, vm = (np.asarray(model.betas, dtype=float).ravel(), np.asarray(model.vm, dtype=float))
     names = list(getattr(model, "name_z", None) or getattr(model, "name_x", []))
     if len(names) != betas.size:
         raise ValueError(
@@ -63,8 +60,7 @@ class Pooled(Coefficients):
             )
         names, betas, covs = zip(*map(read_model, models), strict=True)
         kinds = {
-            (type(model), model.n, tuple(own))
-            for model, own in zip(models, names, strict=True)
+            (type(model), model.n, tuple(own)) for model, own in zip(models, names, strict=True)
         }
         if len(kinds) > 1:
             raise ValueError(
@@ -81,10 +77,7 @@ class Pooled(Coefficients):
 
     def _tables(self) -> list[Table]:
         return [
-            Table.of(
-                self.title,
-                self.tidy().assign(location_share=self.location_share.to_numpy()),
-            )
+            Table.of(self.title, self.tidy().assign(location_share=self.location_share.to_numpy()))
         ]
 
 

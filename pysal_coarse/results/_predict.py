@@ -16,9 +16,7 @@ from ._estimate import Estimate, Problem
 from ._impacts import points_of
 
 
-def _regressors(
-    estimate: Estimate, recipe: Any, new: gpd.GeoDataFrame, x: Any
-) -> Floats:
+def _regressors(estimate: Estimate, recipe: Any, new: gpd.GeoDataFrame, x: Any) -> Floats:
     names = list(estimate.design.name_x)
     if x is None and recipe is not None:
         x = regressors_for(recipe, new, caller_names())
@@ -37,12 +35,7 @@ def _regressors(
 
 
 def predict(
-    problem: Problem,
-    estimate: Estimate,
-    recipe: Any,
-    new: gpd.GeoDataFrame,
-    x: Any,
-    alpha: float,
+    problem: Problem, estimate: Estimate, recipe: Any, new: gpd.GeoDataFrame, x: Any, alpha: float
 ) -> pd.DataFrame:
     """Predict ``rho * lag + x beta``, with the lag over the fitted rows' y."""
     points, design = find_points(new), estimate.design
@@ -66,24 +59,13 @@ def predict(
     radius = estimate.radius or 1.0
     betas, jacobian = design.betas(estimate.theta, radius), design.jacobian(radius)
     columns = np.column_stack(
-        [
-            np.ones(len(new)),
-            _regressors(estimate, recipe, new, x),
-            np.mean(lags, axis=0),
-        ]
+        [np.ones(len(new)), _regressors(estimate, recipe, new, x), np.mean(lags, axis=0)]
     )
     loads = columns @ jacobian
-    variance = estimate.sig2 * design.scale**2 + ((loads @ estimate.cov) * loads).sum(
-        axis=1
-    )
+    variance = estimate.sig2 * design.scale**2 + ((loads @ estimate.cov) * loads).sum(axis=1)
     if len(lags) > 1:
         variance += (1 + 1 / len(lags)) * betas[-1] ** 2 * np.var(lags, axis=0, ddof=1)
     mean, std_err = columns @ betas, np.sqrt(variance)
     margin = _rubin.half_width(std_err, np.array(len(design.y) - betas.size), alpha)
-    table = {
-        "prediction": mean,
-        "std_err": std_err,
-        "lower": mean - margin,
-        "upper": mean + margin,
-    }
+    table = {"prediction": mean, "std_err": std_err, "lower": mean - margin, "upper": mean + margin}
     return pd.DataFrame(table, new.index)

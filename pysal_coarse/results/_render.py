@@ -67,9 +67,7 @@ class Table:
         """Return the table as plain text."""
         widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
         lines = [
-            "  ".join(
-                [row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]
-            ).rstrip()
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
             for row in self.rows
         ]
         rule = "-" * (sum(widths) + 2 * len(widths) - 2)
@@ -85,25 +83,22 @@ class Table:
             return f'<tr><th style="text-align: left">{html.escape(row[0])}</th>{cells}</tr>'
 
         body = "\n".join(line(row, "td") for row in self.rows[1:])
-        notes = "".join(
-            f"\n<p><small>{html.escape(note)}</small></p>" for note in self.notes
-        )
+        notes = "".join(f"\n<p><small>{html.escape(note)}</small></p>" for note in self.notes)
         # The class stops notebooks from reading dollar signs in names as mathematics.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><table>\n'
             f"<caption>{html.escape(self.title)}</caption>\n"
-            f"<thead>{line(self.rows[0], 'th')}</thead>\n<tbody>\n{body}\n</tbody>\n</table>{notes}</div>"
+            f"<thead>{line(self.rows[0], 'th')}</thead>\n"
+            f"<tbody>\n{body}\n</tbody>\n</table>{notes}</div>"
         )
 
     def latex(self) -> str:
         """Return the table as a LaTeX ``tabular`` that needs no package."""
-        lines = [
-            " & ".join(cell.translate(_LATEX) for cell in row) + r" \\"
-            for row in self.rows
-        ]
+        lines = [" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in self.rows]
         count = len(self.rows[0])
         notes = [
-            rf"\multicolumn{{{count}}}{{p{{0.8\linewidth}}}}{{\footnotesize {note.translate(_LATEX)}}} \\"
+            rf"\multicolumn{{{count}}}{{p{{0.8\linewidth}}}}"
+            rf"{{\footnotesize {note.translate(_LATEX)}}} \\"
             for note in self.notes
         ]
         opening = rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}"

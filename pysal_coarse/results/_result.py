@@ -17,11 +17,7 @@ from ._render import Table
 
 
 def _squared_correlation(y: Floats, fitted: Floats) -> float:
-    return (
-        float(np.corrcoef(y.ravel(), fitted.ravel())[0, 1] ** 2)
-        if np.ptp(fitted)
-        else 0.0
-    )
+    return float(np.corrcoef(y.ravel(), fitted.ravel())[0, 1] ** 2) if np.ptp(fitted) else 0.0
 
 
 class LagResult(Coefficients):
@@ -99,11 +95,7 @@ class LagResult(Coefficients):
             np.sqrt(np.diag(mc_cov)), self.location_share.index, name="mc_error"
         )
         self.title = f"SPATIAL LAG, {self._long_name} ({self._label})"
-        self.name_y, self.name_w, self.name_ds = (
-            design.name_y,
-            problem.name_w,
-            problem.name_ds,
-        )
+        self.name_y, self.name_w, self.name_ds = (design.name_y, problem.name_w, problem.name_ds)
         self.n, self.rho = len(design.y), float(self.betas[-1, 0])
         self.sig2 = estimate.sig2 * design.scale**2
         self._set_rows()
@@ -133,23 +125,15 @@ class LagResult(Coefficients):
         )
 
     def _set_rows(self) -> None:
-        design, theta, draws = (
-            self._estimate.design,
-            self._estimate.theta,
-            self._estimate.draws,
-        )
-        self.y, self.x = (
-            design.y[:, None].copy(),
-            np.column_stack([np.ones(self.n), design.x]),
-        )
+        design, theta, draws = (self._estimate.design, self._estimate.theta, self._estimate.draws)
+        self.y, self.x = (design.y[:, None].copy(), np.column_stack([np.ones(self.n), design.x]))
         self.mean_y, self.std_y = float(design.y.mean()), float(design.y.std(ddof=1))
-        fitted = design.basis @ theta[:-1] + theta[-1] * sum(
-            draw.lag for draw in draws
-        ) / len(draws)
+        fitted = design.basis @ theta[:-1] + theta[-1] * sum(draw.lag for draw in draws) / len(
+            draws
+        )
         reduced = sum(draw.fit.reduced_form for draw in draws) / len(draws)
         self.predy, self.predy_e = (
-            design.shift + design.scale * np.reshape(each, (-1, 1))
-            for each in (fitted, reduced)
+            design.shift + design.scale * np.reshape(each, (-1, 1)) for each in (fitted, reduced)
         )
         self.u, self.e_pred = self.y - self.predy, self.y - self.predy_e
         self.pr2, self.pr2_e = (
@@ -174,12 +158,9 @@ class LagResult(Coefficients):
 
     def _tables(self) -> list[Table]:
         facts = "; ".join(
-            f"{label}: {value}"
-            for label, value in _summary.facts(self._problem, self._estimate)
+            f"{label}: {value}" for label, value in _summary.facts(self._problem, self._estimate)
         )
-        impacts = self.impacts()[
-            [name for kind in KINDS for name in (kind, f"{kind}_std_err")]
-        ]
+        impacts = self.impacts()[[name for kind in KINDS for name in (kind, f"{kind}_std_err")]]
         table = (
             self.tidy()
             if self.trace is None
@@ -193,9 +174,7 @@ class LagResult(Coefficients):
     def __repr__(self) -> str:
         return f"<{self._label} of {self.name_y!r}: n={self.n}, rho={self.rho:.4f}>"
 
-    def impacts(
-        self, method: str = "exact", order: int = 30, alpha: float = 0.05
-    ) -> pd.DataFrame:
+    def impacts(self, method: str = "exact", order: int = 30, alpha: float = 0.05) -> pd.DataFrame:
         """Return LeSage and Pace's impacts, averaged over the location draws.
 
         Parameters
@@ -215,7 +194,9 @@ class LagResult(Coefficients):
 
         Examples
         --------
-        >>> model = pc.fit("np.log(price) ~ np.log(size) + age", pc.datasets.athens(), bandwidth=400)
+        >>> model = pc.fit(
+        ...     "np.log(price) ~ np.log(size) + age", pc.datasets.athens(), bandwidth=400,
+        ... )
         >>> model.impacts().columns[:4].tolist()
         ['direct', 'indirect', 'total', 'direct_std_err']
         """
@@ -252,7 +233,9 @@ class LagResult(Coefficients):
         Examples
         --------
         >>> data, regions = pc.study.scenario("A").simulate(seed=0)
-        >>> model = pc.fit("y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, seed=0)
+        >>> model = pc.fit(
+        ...     "y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, seed=0,
+        ... )
         >>> model.location_draws()["draw"].nunique()
         20
         """
@@ -266,7 +249,9 @@ class LagResult(Coefficients):
         Examples
         --------
         >>> data, regions = pc.study.scenario("A").simulate(seed=0)
-        >>> model = pc.fit("y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, seed=0)
+        >>> model = pc.fit(
+        ...     "y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, seed=0,
+        ... )
         >>> model.weights_draws()[0].n
         250
         """
@@ -300,9 +285,7 @@ class LagResult(Coefficients):
         >>> model.predict(sales[900:]).shape
         (100, 4)
         """
-        return _predict.predict(
-            self._problem, self._estimate, self._recipe, new_points, x, alpha
-        )
+        return _predict.predict(self._problem, self._estimate, self._recipe, new_points, x, alpha)
 
     def moran(self) -> pd.DataFrame:
         """Return Moran's I of the residuals, by esda, at each draw of the locations.

@@ -10,9 +10,7 @@ from .._checks import check_number
 from .._typing import Floats
 
 
-def combine(
-    estimates: Floats, covariances: Sequence[Floats]
-) -> tuple[Floats, Floats, Floats]:
+def combine(estimates: Floats, covariances: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
     """Return the mean estimate, the mean covariance, and what imputation adds to it."""
     spread = np.atleast_2d(np.cov(estimates, rowvar=False))
     within = np.mean(covariances, axis=0)

@@ -41,20 +41,14 @@ def facts(problem: Problem, estimate: Estimate) -> list[tuple[str, str]]:
         lines.append(("Regions", f"{named}the coarsened rows lie in {used} areas"))
     if locations.n_outside:
         lines.append(
-            (
-                "Outside own region",
-                f"{locations.n_outside} located rows, left where they are",
-            )
+            ("Outside own region", f"{locations.n_outside} located rows, left where they are")
         )
     if run is not None:
         lines.append(("Intensity", locations.intensity.name))
     over = " (mean over draws)" if len(draws) > 1 else ""
     rule = "the mean of y" if problem.islands == "mean" else "zero"
     lines += [
-        (
-            "Kernel",
-            f"{kernel.name}, bandwidth {kernel.bandwidth:g} ({locations.plane.unit})",
-        ),
+        ("Kernel", f"{kernel.name}, bandwidth {kernel.bandwidth:g} ({locations.plane.unit})"),
         ("Mean neighbours", f"{np.mean([d.mean_neighbours for d in draws]):.1f}{over}"),
         (
             "Islands",
@@ -65,33 +59,20 @@ def facts(problem: Problem, estimate: Estimate) -> list[tuple[str, str]]:
         return [*lines, ("Fitted by", _ENGINES[estimate.engine])]
     verdict = "converged" if run.converged else "NOT converged"
     lines.append(("Convergence", f"{verdict}; {run.description}"))
-    lines += [
-        (_CHECKS[key][0], _CHECKS[key][1].format(value))
-        for key, value in run.checks.items()
-    ]
+    lines += [(_CHECKS[key][0], _CHECKS[key][1].format(value)) for key, value in run.checks.items()]
     return [*lines, ("Seed", str(estimate.seed))]
 
 
-def _block(
-    headings: Sequence[str], rows: Iterable[tuple[str, Sequence[str]]]
-) -> list[str]:
+def _block(headings: Sequence[str], rows: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
     def line(name: str, cells: Sequence[str]) -> str:
         return f"{name:>20}" + "".join(f" {cell:>15}" for cell in cells)
 
-    return [
-        _RULE,
-        line("Variable", headings),
-        _RULE,
-        *(line(*row) for row in rows),
-        _RULE,
-    ]
+    return [_RULE, line("Variable", headings), _RULE, *(line(*row) for row in rows), _RULE]
 
 
 def _fit_lines(model: Any) -> list[str]:
     def pair(label: str, value: str, other: str = "", second: str = "") -> str:
-        return f"{label:<20}:{value:>12}" + (
-            f"{'':16}{other:<22}:{second:>12}" if other else ""
-        )
+        return f"{label:<20}:{value:>12}" + (f"{'':16}{other:<22}:{second:>12}" if other else "")
 
     defined = hasattr(model, "logll")
     aic = ("Akaike info criterion", f"{model.aic:.3f}") if defined else ()
@@ -99,20 +80,10 @@ def _fit_lines(model: Any) -> list[str]:
     return [
         pair("Data set", model.name_ds),
         pair("Weights matrix", model.name_w),
+        pair("Dependent Variable", model.name_y, "Number of Observations", str(model.n)),
+        pair("Mean dependent var", number(model.mean_y), "Number of Variables", str(model.k)),
         pair(
-            "Dependent Variable", model.name_y, "Number of Observations", str(model.n)
-        ),
-        pair(
-            "Mean dependent var",
-            number(model.mean_y),
-            "Number of Variables",
-            str(model.k),
-        ),
-        pair(
-            "S.D. dependent var",
-            number(model.std_y),
-            "Degrees of Freedom",
-            str(model.n - model.k),
+            "S.D. dependent var", number(model.std_y), "Degrees of Freedom", str(model.n - model.k)
         ),
         pair("Pseudo R-squared", f"{model.pr2:.4f}"),
         f"Spatial Pseudo R-squared:{model.pr2_e:8.4f}",
@@ -134,12 +105,7 @@ def write(model: Any, lines: list[tuple[str, str]]) -> str:
     coefficients = (
         (
             name,
-            [
-                number(row.estimate, 5),
-                number(row.std_err, 5),
-                f"{row.z:.5f}",
-                f"{row.p_value:.5f}",
-            ],
+            [number(row.estimate, 5), number(row.std_err, 5), f"{row.z:.5f}", f"{row.p_value:.5f}"],
         )
         for name, row in model.tidy().iterrows()
     )
@@ -151,34 +117,18 @@ def write(model: Any, lines: list[tuple[str, str]]) -> str:
         _RULE,
         *_fit_lines(model),
         "",
-        *_block(
-            ("Coefficient", "Std.Error", "z-Statistic", "Probability"), coefficients
-        ),
+        *_block(("Coefficient", "Std.Error", "z-Statistic", "Probability"), coefficients),
     ]
     if model.k > 2:
         text += ["", "SPATIAL LAG MODEL IMPACTS (standard errors in brackets)"]
         text += _block(("Direct", "Indirect", "Total"), _impact_rows(model.impacts()))
-    text += [
-        "",
-        "COARSENING",
-        _RULE,
-        *(f"{label:<20}: {value}" for label, value in lines),
-    ]
+    text += ["", "COARSENING", _RULE, *(f"{label:<20}: {value}" for label, value in lines)]
     if model.trace is not None:
         shares = (
-            (
-                name,
-                [
-                    f"{model.location_share.iloc[i]:.1%}",
-                    number(model.mc_error.iloc[i], 5),
-                ],
-            )
+            (name, [f"{model.location_share.iloc[i]:.1%}", number(model.mc_error.iloc[i], 5)])
             for i, name in enumerate(model.name_x)
         )
-        text += [
-            "",
-            "Share of the variance due to the unknown locations, and Monte Carlo error",
-        ]
+        text += ["", "Share of the variance due to the unknown locations, and Monte Carlo error"]
         text += _block(("Share", "MC error"), shares)
     text += map(wrap, model.notes)
     return "\n".join([*text, "=" * 32 + " END OF REPORT " + "=" * 37])

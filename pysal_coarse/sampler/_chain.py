@@ -53,17 +53,14 @@ class Chain:
         xy = np.vstack([layout.fixed_xy, layout.site_xy[self.site]])
         grid, self._found = make_grid(xy, layout.kernel.bandwidth, len(self.site))
         self._after, spare = (
-            Neighbours(self._found.unit.copy(), self._found.value.copy())
-            for _ in range(2)
+            Neighbours(self._found.unit.copy(), self._found.value.copy()) for _ in range(2)
         )
         table = np.empty(0) if layout.kernel.is_uniform else layout.kernel.table()
         table = np.append(table, table[-1:]) / table[:1].sum()
         sums = np.zeros((len(xy), 4))
         sums[:, _energy.Y] = layout.y
         coefficients = np.zeros((len(xy), _energy.N_TERMS))
-        self.state = _energy.State(
-            grid, xy, sums, coefficients, table, float(layout.island_lag)
-        )
+        self.state = _energy.State(grid, xy, sums, coefficients, table, float(layout.island_lag))
         self._pointers = _pointers.Pointers(
             np.full(len(xy), _pointers.RESTING),
             np.empty((2 * len(xy) + 1, 2), dtype=np.int64),
@@ -91,19 +88,12 @@ class Chain:
     def lag(self) -> Floats:
         """Each unit's spatial lag of y."""
         lag = np.full(len(self.degree), self.state.island_lag)
-        return np.divide(
-            self.state.sums[:, _energy.S], self.degree, lag, where=self.degree > 0
-        )
+        return np.divide(self.state.sums[:, _energy.S], self.degree, lag, where=self.degree > 0)
 
     def set_field(self, traits: Floats, taste: Floats, bend: Floats) -> None:
         """Set the part of the score that depends on a mover and its site alone."""
-        field = (
-            np.ascontiguousarray(each, dtype=np.float32)
-            for each in (traits, taste, bend)
-        )
-        self._movers = _moves.Movers(
-            self.site, self._layout.pool, self._layout.site_xy, *field
-        )
+        field = (np.ascontiguousarray(each, dtype=np.float32) for each in (traits, taste, bend))
+        self._movers = _moves.Movers(self.site, self._layout.pool, self._layout.site_xy, *field)
 
     def set_determinant(self, rho: float) -> None:
         """Weigh each map by ``|I - rho W|`` from now on."""
@@ -111,9 +101,7 @@ class Chain:
             self._pointers.target[:] = _pointers.RESTING  # odd cycles are now forbidden
         self._rho = float(rho)
         for first, last in self._ranges(len(self.degree), 1):
-            _pointers.refresh(
-                self.state, self._pointers, self._rho, self._seed, first, last
-            )
+            _pointers.refresh(self.state, self._pointers, self._rho, self._seed, first, last)
 
     def sweep(self) -> None:
         """Offer every mover ``tries`` sites.
@@ -123,14 +111,7 @@ class Chain:
         """
         refill(self.state.grid, self.state.xy, len(self.site))
         _energy.rescore(self.state)
-        shared = (
-            self.state,
-            self._movers,
-            self._pointers,
-            self._rho,
-            self._found,
-            self._after,
-        )
+        shared = (self.state, self._movers, self._pointers, self._rho, self._found, self._after)
         moved = sum(
             _moves.sweep(*shared, self._seed, self.tries, first, last)
             for first, last in self._ranges(len(self.site), self.tries + 2)
@@ -138,20 +119,11 @@ class Chain:
         if len(self.site) >= _MANY_MOVERS:
             stayed = np.clip(1 - moved / len(self.site), 0.01, 0.99)
             self.tries = int(
-                np.clip(
-                    np.ceil(self.tries * np.log(_STAYING) / np.log(stayed)),
-                    3,
-                    _MOST_TRIES,
-                )
+                np.clip(np.ceil(self.tries * np.log(_STAYING) / np.log(stayed)), 3, _MOST_TRIES)
             )
 
     def contrast(
-        self,
-        covariates: Floats,
-        term_of: Ints,
-        cases: Ints,
-        places: Floats,
-        out: Floats,
+        self, covariates: Floats, term_of: Ints, cases: Ints, places: Floats, out: Floats
     ) -> None:
         """Write to ``out[i, a]`` the map's features with case i at ``places[i, a]``.
 

@@ -42,9 +42,7 @@ def contrast(
             for k in range(count):
                 j, weight = unsigned(found.unit[k]), found.value[k]
                 old = terms(state, sums[j, S], sums[j, D])
-                new = terms(
-                    state, sums[j, S] + weight * sums[unit, Y], sums[j, D] + weight
-                )
+                new = terms(state, sums[j, S] + weight * sums[unit, Y], sums[j, D] + weight)
                 for term in range(N_TERMS):
                     change[k, term] = new[term] - old[term]
                 s += weight * sums[j, Y]

@@ -59,16 +59,12 @@ def sweep(
         n_before = neighbours(state, xy[unit, 0], xy[unit, 1], before)
         link(state, unit, before, n_before, -1.0)
         site = old = int(movers.site[mover])
-        held = arrival_score(state, unit, before, n_before) + appeal(
-            movers, mover, site
-        )
+        held = arrival_score(state, unit, before, n_before) + appeal(movers, mover, site)
         low, high = movers.pool[mover, 0], movers.pool[mover, 1]
         for _ in range(tries):
             offer = low + int(uniform(seed) * (high - low))
             count = neighbours(state, site_xy[offer, 0], site_xy[offer, 1], after)
-            offered = arrival_score(state, unit, after, count) + appeal(
-                movers, mover, offer
-            )
+            offered = arrival_score(state, unit, after, count) + appeal(movers, mover, offer)
             if offered >= held or uniform(seed) < math.exp(offered - held):
                 site, held = offer, offered
 

@@ -58,9 +58,7 @@ def _repoint(target: Ints, unit: int, new: int, rho: float) -> int:
 
 
 @shared
-def _choose(
-    state: State, found: Neighbours, unit: int, x: float, y: float, seed: Bits
-) -> int:
+def _choose(state: State, found: Neighbours, unit: int, x: float, y: float, seed: Bits) -> int:
     """Draw a neighbour of a unit at (x, y), in proportion to its weight."""
     count, total = neighbours(state, x, y, found), 0.0
     for k in range(count):
@@ -87,9 +85,7 @@ def refresh(
     for unit in range(first, last):
         old, new = target[unit], RESTING
         if uniform(seed) < abs(rho):
-            new = _choose(
-                state, pointers.found, unit, state.xy[unit, 0], state.xy[unit, 1], seed
-            )
+            new = _choose(state, pointers.found, unit, state.xy[unit, 0], state.xy[unit, 1], seed)
         if not _accepts(_repoint(target, unit, new, rho), seed):
             target[unit] = old
 
@@ -120,19 +116,10 @@ def follow_move(
             j = int(before.unit[k])
             if target[j] != unit:
                 continue
-            new = _choose(
-                state, pointers.found, j, state.xy[j, 0], state.xy[j, 1], seed
-            )
+            new = _choose(state, pointers.found, j, state.xy[j, 0], state.xy[j, 1], seed)
         elif k < n_before + n_after:
-            j, weight, new = (
-                int(after.unit[k - n_before]),
-                after.value[k - n_before],
-                unit,
-            )
-            if (
-                target[j] == RESTING
-                or uniform(seed) * (state.sums[j, D] + weight) >= weight
-            ):
+            j, weight, new = (int(after.unit[k - n_before]), after.value[k - n_before], unit)
+            if target[j] == RESTING or uniform(seed) * (state.sums[j, D] + weight) >= weight:
                 continue
         elif target[unit] != RESTING:
             j, new = unit, _choose(state, pointers.found, unit, x, y, seed)

@@ -11,14 +11,7 @@ import pandas as pd
 
 from .._checks import check_count, check_number, listing
 from .._parallel import Workers
-from .._prepare import (
-    ESTIMATORS,
-    PLACE_OPTIONS,
-    Prepared,
-    check_methods,
-    prepare,
-    split_options,
-)
+from .._prepare import ESTIMATORS, PLACE_OPTIONS, Prepared, check_methods, prepare, split_options
 from .._random import entropy, stream
 from .._typing import Bools, Floats, Seed
 from .._warnings import CoarseWarning, quietly, warn
@@ -29,13 +22,8 @@ from ..results._result import LagResult
 
 def _quantities(model: LagResult) -> pd.DataFrame:
     """Return the slopes, rho and the total impacts, with their intervals."""
-    table, impacts = (
-        model.tidy().iloc[1:][["estimate", "lower", "upper"]],
-        model.impacts(),
-    )
-    totals = impacts[["total", "total_lower", "total_upper"]].set_axis(
-        table.columns, axis=1
-    )
+    table, impacts = (model.tidy().iloc[1:][["estimate", "lower", "upper"]], model.impacts())
+    totals = impacts[["total", "total_lower", "total_upper"]].set_axis(table.columns, axis=1)
     kinds = ["slope"] * len(totals) + ["rho"] + ["total"] * len(totals)
     return pd.concat([table, totals]).reset_index().assign(quantity=kinds)
 
@@ -58,14 +46,15 @@ class Holdout(Displayed):
     Examples
     --------
     >>> data, regions = pc.study.scenario("A").simulate(seed=0)
-    >>> check = pc.holdout("y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, methods=["cip"], seed=0)
+    >>> check = pc.holdout(
+    ...     "y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5,
+    ...     methods=["cip"], seed=0,
+    ... )
     >>> bool(check.table.loc["CIP", "rho_bias"] < 0)
     True
     """
 
-    def __init__(
-        self, reference: LagResult, estimates: pd.DataFrame, notes: list[str]
-    ) -> None:
+    def __init__(self, reference: LagResult, estimates: pd.DataFrame, notes: list[str]) -> None:
         self.reference, self.estimates, self.notes = reference, estimates, notes
         spread = reference.x[:, 1:].std(axis=0)
         length = np.linalg.norm(reference.betas[1:-1, 0] * spread) or np.nan
@@ -78,19 +67,17 @@ class Holdout(Displayed):
             rows[method] = {
                 "rho_bias": gap[kind == "rho"].mean(),
                 "rho_gap": np.sqrt((gap[kind == "rho"] ** 2).mean()),
-                "slope_gap_pct": 100
-                * np.sqrt((slopes**2).mean() * spread.size)
-                / length,
-                **{
-                    f"{name}_held": held[kind == name].mean()
-                    for name in ("rho", "slope", "total")
-                },
+                "slope_gap_pct": 100 * np.sqrt((slopes**2).mean() * spread.size) / length,
+                **{f"{name}_held": held[kind == name].mean() for name in ("rho", "slope", "total")},
                 "failed": part["mask"].nunique() - done["mask"].nunique(),
             }
         self.table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
     def _tables(self) -> list[Table]:
-        title = f"Hold-out check: gaps to the fit with every coordinate (rho = {self.reference.rho:.4f})"
+        title = (
+            "Hold-out check: gaps to the fit with every coordinate (rho = "
+            f"{self.reference.rho:.4f})"
+        )
         return [Table.of(title, self.table, self.notes)]
 
 
@@ -109,8 +96,7 @@ def _refit(
         for method in methods:
             try:
                 model = prepared.fit(
-                    method,
-                    **options | {"seed": mask[1], "n_jobs": 1, "progress": False},
+                    method, **options | {"seed": mask[1], "n_jobs": 1, "progress": False}
                 )
                 outcomes.append(_quantities(model))
             except ValueError as error:
@@ -129,15 +115,9 @@ def _located_part(
     names = [column.name for column in label_columns(data, region)]
     for name, level in zip(names, locations.areas.levels, strict=True):
         part[name] = np.array([*level.names, None], dtype=object)[level.region[rows]]
-    terms = replace(
-        terms, y=terms.y[rows], x=terms.x[rows], keep=np.ones(len(part), dtype=bool)
-    )
+    terms = replace(terms, y=terms.y[rows], x=terms.x[rows], keep=np.ones(len(part), dtype=bool))
     with quietly():
-        return (
-            replace(full, terms=terms, index=part.index, locations=locate(part)),
-            part,
-            names,
-        )
+        return (replace(full, terms=terms, index=part.index, locations=locate(part)), part, names)
 
 
 def _hiding_chance(full: Prepared, share: float | None) -> Floats:
@@ -150,7 +130,8 @@ def _hiding_chance(full: Prepared, share: float | None) -> Floats:
     chance = 1 - 1 / locations.areas.weight[locations.located]
     if not chance.any():
         raise ValueError(
-            "No row is coarsened to a region with located rows, so there is no share to copy. Pass share=0.4, say."
+            "No row is coarsened to a region with located rows, so there is no share to "
+            "copy. Pass share=0.4, say."
         )
     return chance
 
@@ -205,18 +186,14 @@ def holdout(
     whole, part, names = _located_part(full, data, for_data["region"])
     reference = whole.fit("ncm", **options)
     place = {
-        name: for_data[name]
-        for name in PLACE_OPTIONS
-        if name in for_data and name != "located"
+        name: for_data[name] for name in PLACE_OPTIONS if name in for_data and name != "located"
     }
     # Without polygons, a mask can hide all the rows from which a region was learnt.
     place |= {"region": names, "anywhere": True}
     streams = [stream(seed, "mask", number) for number in range(n_masks)]
     masks = [(rng.random(chance.size) < chance, entropy(rng)) for rng in streams]
     with Workers(n_jobs, progress, "Masks") as workers:
-        done = workers.map(
-            functools.partial(_refit, whole, part, place, options, methods), masks
-        )
+        done = workers.map(functools.partial(_refit, whole, part, place, options, methods), masks)
 
     truth, frames, errors = _quantities(reference), [], []
     for number, outcomes in enumerate(done):
@@ -226,30 +203,17 @@ def holdout(
                 outcome = truth.assign(estimate=np.nan, lower=np.nan, upper=np.nan)
             frames.append(
                 outcome.assign(
-                    reference=truth["estimate"],
-                    method=ESTIMATORS[method]._label,
-                    mask=number,
+                    reference=truth["estimate"], method=ESTIMATORS[method]._label, mask=number
                 )
             )
     notes = [
-        f"{n_masks} masks, each hiding about {chance.mean():.0%} of the {chance.size} located rows.",
+        f"{n_masks} masks, each hiding about {chance.mean():.0%} of the {chance.size} "
+        "located rows.",
         *full.locations.notes,
     ]
     if errors:
         notes.append(
-            warn(
-                f"{len(errors)} fits failed: {listing(dict.fromkeys(errors), 1)}",
-                CoarseWarning,
-            )
+            warn(f"{len(errors)} fits failed: {listing(dict.fromkeys(errors), 1)}", CoarseWarning)
         )
-    columns = [
-        "mask",
-        "method",
-        "quantity",
-        "variable",
-        "reference",
-        "estimate",
-        "lower",
-        "upper",
-    ]
+    columns = ["mask", "method", "quantity", "variable", "reference", "estimate", "lower", "upper"]
     return Holdout(reference, pd.concat(frames, ignore_index=True)[columns], notes)

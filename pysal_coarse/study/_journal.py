@@ -15,9 +15,7 @@ _FORMAT = 1
 class Journal:
     """Finished tasks by key. With no folder it keeps them in memory alone."""
 
-    def __init__(
-        self, folder: str | os.PathLike[str] | None, settings: dict[str, Any]
-    ) -> None:
+    def __init__(self, folder: str | os.PathLike[str] | None, settings: dict[str, Any]) -> None:
         self.done: dict[str, Any] = {}
         self._results = None if folder is None else Path(folder) / "results.jsonl"
         if self._results is not None:
@@ -47,28 +45,20 @@ class Journal:
 
 
 def _claim(results: Path, settings: dict[str, Any]) -> None:
-    path, remedy = (
-        results.with_name("settings.json"),
-        "Use another folder, or delete this one.",
-    )
+    path, remedy = (results.with_name("settings.json"), "Use another folder, or delete this one.")
     if not path.exists():
         if results.exists():
-            raise ValueError(
-                f"{path.parent} holds results without their settings. {remedy}"
-            )
+            raise ValueError(f"{path.parent} holds results without their settings. {remedy}")
         draft = path.with_suffix(".tmp")
         draft.write_text(
-            json.dumps({"format": _FORMAT, "settings": settings}, indent=1),
-            encoding="utf-8",
+            json.dumps({"format": _FORMAT, "settings": settings}, indent=1), encoding="utf-8"
         )
         draft.replace(path)
     try:
         stored = json.loads(path.read_text(encoding="utf-8"))
         version, earlier = stored["format"], dict(stored["settings"])
     except (ValueError, KeyError, TypeError):
-        raise ValueError(
-            f"{path} does not hold the settings of a study. {remedy}"
-        ) from None
+        raise ValueError(f"{path} does not hold the settings of a study. {remedy}") from None
     if version != _FORMAT:
         raise ValueError(
             f"{path} has format {version}, which this version cannot read. Upgrade pysal_coarse."

@@ -39,11 +39,8 @@ def hexagons(window: shapely.Geometry, side: float) -> Shapes:
     )
     # Whole multiples of the half-widths make shared corners coincide exactly.
     steps = np.column_stack([3 * column.ravel(), (2 * row + column % 2).ravel()])
-    corners = steps[:, None] + np.array(
-        [(2, 0), (1, 1), (-1, 1), (-2, 0), (-1, -1), (1, -1)]
-    )
+    corners = steps[:, None] + np.array([(2, 0), (1, 1), (-1, 1), (-2, 0), (-1, -1), (1, -1)])
     cut = shapely.intersection(
-        shapely.polygons(_HEXAGON_CENTRE + corners * (side / 2, side * 3**0.5 / 2)),
-        window,
+        shapely.polygons(_HEXAGON_CENTRE + corners * (side / 2, side * 3**0.5 / 2)), window
     )
     return cut[shapely.area(cut) > 0]

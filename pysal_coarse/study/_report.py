@@ -75,9 +75,7 @@ def stored() -> pd.DataFrame:
     >>> pc.study.stored()["replication"].nunique()
     300
     """
-    estimates = pd.read_csv(
-        datasets.path("study/estimates.csv.gz"), dtype={"error": str}
-    )
+    estimates = pd.read_csv(datasets.path("study/estimates.csv.gz"), dtype={"error": str})
     return estimates.fillna({"error": ""})
 
 
@@ -107,10 +105,7 @@ def report(summary: pd.DataFrame) -> str:
             [f"{(part['replications'] + part['failed']).max()} replications."],
         )
         for method, ours in part.groupby("method", sort=False):
-            for label, figures in (
-                (method, ours),
-                ("  paper", published.get((name, method))),
-            ):
+            for label, figures in ((method, ours), ("  paper", published.get((name, method)))):
                 if figures is not None:
                     rows.append([label, *_cells(figures, "rmse_pct", "{:.2f} ")])
                     rows.append(["", *_cells(figures, "bias_pct", "({:.2f})")])

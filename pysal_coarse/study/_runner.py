@@ -31,9 +31,7 @@ def _quantities(model: LagResult) -> list[list[float]]:
         model.impacts().iloc[0],
     )
     rows = [table[-1], *table[:-1], (model.sig2**0.5, np.nan, np.nan)]
-    rows += [
-        impacts[[kind, f"{kind}_lower", f"{kind}_upper"]].to_numpy() for kind in KINDS
-    ]
+    rows += [impacts[[kind, f"{kind}_lower", f"{kind}_upper"]].to_numpy() for kind in KINDS]
     return np.array(rows).tolist()
 
 
@@ -41,9 +39,7 @@ def _replication(
     methods: list[str], seed: int, options: dict[str, Any], task: tuple[Scenario, int]
 ) -> dict[str, Any]:
     design, number = task
-    data_seed, fit_seed = (
-        stream(seed, "replication", number).integers(2**63, size=2).tolist()
-    )
+    data_seed, fit_seed = stream(seed, "replication", number).integers(2**63, size=2).tolist()
     for_data, options = split_options(options, methods)
     for_data = {
         "bandwidth": design.bandwidth,
@@ -60,12 +56,7 @@ def _replication(
 
     outcomes: dict[str, Any] = {}
     for method in methods:
-        settings = {
-            "engine": "sparse",
-            "seed": fit_seed,
-            "n_jobs": 1,
-            "progress": False,
-        } | options
+        settings = {"engine": "sparse", "seed": fit_seed, "n_jobs": 1, "progress": False} | options
         try:
             with quietly():
                 model = prepared(method != "ncm").fit(method, **settings)
@@ -95,15 +86,9 @@ def _fingerprint(design: Scenario) -> dict[str, Any]:
     digest = hashlib.sha256(
         b"".join((np.round(each, 6) + 0.0).tobytes() for each in arrays)
     ).hexdigest()
-    values = {
-        field.name: getattr(design, field.name)
-        for field in fields(design)
-        if field.repr
-    }
+    values = {field.name: getattr(design, field.name) for field in fields(design) if field.repr}
     plain = {
-        key: np.asarray(value).tolist()
-        for key, value in values.items()
-        if not callable(value)
+        key: np.asarray(value).tolist() for key, value in values.items() if not callable(value)
     }
     return plain | {"data": digest[:16]}
 
@@ -119,9 +104,7 @@ def _designs(scenarios: _Scenarios | None) -> list[Scenario]:
     ]
     names = [design.name for design in designs]
     if not names or len(set(names)) < len(names):
-        raise ValueError(
-            f"Give at least one scenario, and each its own name, not {names}."
-        )
+        raise ValueError(f"Give at least one scenario, and each its own name, not {names}.")
     return designs
 
 
@@ -233,12 +216,11 @@ def replicate(
         "error",
     ]
     estimates = pd.DataFrame(rows, columns=columns)
-    errors = estimates.loc[
-        (estimates["error"] != "") & (estimates["quantity"] == "rho"), "error"
-    ]
+    errors = estimates.loc[(estimates["error"] != "") & (estimates["quantity"] == "rho"), "error"]
     if len(errors):
         warn(
-            f"{len(errors)} fits failed, and are left out of the averages: {listing(errors.unique(), 1)}",
+            f"{len(errors)} fits failed, and are left out of the averages: "
+            f"{listing(errors.unique(), 1)}",
             CoarseWarning,
         )
     return estimates

@@ -85,9 +85,7 @@ class Scenario:
     coarsening: str = "random"
     hexagon_side: float = 1.5
     window: shapely.Geometry = dataclasses.field(default=WINDOW, repr=False)
-    intensity: Callable[[Floats, Floats], Floats] = dataclasses.field(
-        default=two_bumps, repr=False
-    )
+    intensity: Callable[[Floats, Floats], Floats] = dataclasses.field(default=two_bumps, repr=False)
     regressor_mean: tuple[float, float] = (0.0, 2.0)
     regressor_sd: tuple[float, float] = (2.8, 1.7)
     regressor_range: float = 0.0
@@ -105,13 +103,10 @@ class Scenario:
             check_number("error_df", self.error_df, low=2)
         check_choice("coarsening", self.coarsening, ("random", *_RANGES))
         make_kernel(self.kernel, self.bandwidth)
-        if list(map(len, (self.beta, self.regressor_mean, self.regressor_sd))) != [
-            3,
-            2,
-            2,
-        ]:
+        if list(map(len, (self.beta, self.regressor_mean, self.regressor_sd))) != [3, 2, 2]:
             raise ValueError(
-                "A scenario has two regressors: give 3 values in beta, and 2 in regressor_mean and in regressor_sd."
+                "A scenario has two regressors: give 3 values in beta, and 2 in "
+                "regressor_mean and in regressor_sd."
             )
 
     def replace(self, **changes: Any) -> "Scenario":
@@ -128,9 +123,7 @@ class Scenario:
                 f"A scenario has no {key!r}. Use {listing(known, 20)}.{suggestion(key, known)}"
             )
         said = [
-            key
-            if key in ("window", "intensity") or callable(value)
-            else f"{key}={value}"
+            key if key in ("window", "intensity") or callable(value) else f"{key}={value}"
             for key, value in changes.items()
         ]
         changes.setdefault("name", ", ".join([self.name, *said]))
@@ -175,13 +168,9 @@ class Scenario:
         level = level if self.coarsening == "dense" else 1 - level
         low, high = _RANGES[self.coarsening]
         power = brentq(
-            lambda power: low + (high - low) * np.mean(level**power) - _PAPER_SHARE,
-            1e-3,
-            1e3,
+            lambda power: low + (high - low) * np.mean(level**power) - _PAPER_SHARE, 1e-3, 1e3
         )
-        return np.minimum(
-            (low + (high - low) * level**power) * self.share / _PAPER_SHARE, 1
-        )
+        return np.minimum((low + (high - low) * level**power) * self.share / _PAPER_SHARE, 1)
 
     @functools.cached_property
     def truth(self) -> pd.Series:
@@ -189,8 +178,7 @@ class Scenario:
         matrix = self._matrix
         spectrum = accurate_spectrum(matrix, self.rho, stream(0, "traces"))
         direct, total = (
-            self.beta[1]
-            * exact_multipliers(spectrum, self.n, matrix.n_islands, self.rho)[:, 0]
+            self.beta[1] * exact_multipliers(spectrum, self.n, matrix.n_islands, self.rho)[:, 0]
         )
         values = (
             self.rho,
@@ -240,9 +228,7 @@ class Scenario:
         if hide:
             points[rng.random(self.n) < self._hiding] = None
         columns = {"y": y, "x1": self._x[:, 0], "x2": self._x[:, 1], "region": region}
-        regions = gpd.GeoDataFrame(
-            {"region": np.arange(len(shapes))}, geometry=shapes.copy()
-        )
+        regions = gpd.GeoDataFrame({"region": np.arange(len(shapes))}, geometry=shapes.copy())
         return gpd.GeoDataFrame(columns, geometry=points), regions
 
 
@@ -282,14 +268,10 @@ def scenario(name: str = "A", *, literal: bool = False, **changes: Any) -> Scena
     0.8
     """
     if str(name).upper() not in SCENARIOS:
-        raise ValueError(
-            f"Unknown scenario {name!r}. Use one of {listing(SCENARIOS, 8)}."
-        )
+        raise ValueError(f"Unknown scenario {name!r}. Use one of {listing(SCENARIOS, 8)}.")
     chosen = SCENARIOS[name.upper()]
     if literal:
         chosen = chosen.replace(
-            name=f"{chosen.name}, literal",
-            regressor_mean=(0.0, 0.0),
-            regressor_sd=(1.0, 1.0),
+            name=f"{chosen.name}, literal", regressor_mean=(0.0, 0.0), regressor_sd=(1.0, 1.0)
         )
     return chosen.replace(**changes)

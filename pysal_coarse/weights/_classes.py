@@ -40,11 +40,7 @@ class PointW(libpysal.weights.W):
 
     @classmethod
     def _of(
-        cls,
-        locations: Locations,
-        kernel: Kernel,
-        seed: int = 0,
-        places: Floats | None = None,
+        cls, locations: Locations, kernel: Kernel, seed: int = 0, places: Floats | None = None
     ) -> Self:
         made = cls.__new__(cls)
         made._remember(locations, kernel, seed)
@@ -67,11 +63,7 @@ class PointW(libpysal.weights.W):
     def _build(self) -> None:
         if self.__dict__.pop("_unbuilt", False):
             index = self._locations.index
-            usable = (
-                index.is_unique
-                and not isinstance(index, pd.MultiIndex)
-                and not index.hasnans
-            )
+            usable = index.is_unique and not isinstance(index, pd.MultiIndex) and not index.hasnans
             ids = index.tolist() if usable else list(range(len(index)))
             try:
                 dicts = neighbour_dicts(kernel_matrix(self._xy, self._kernel), ids)
@@ -82,13 +74,8 @@ class PointW(libpysal.weights.W):
             self.transform = "R"
 
     def __getattr__(self, name: str) -> Any:
-        if (
-            name.startswith(("__", "_repr", "_ipython"))
-            or "_unbuilt" not in self.__dict__
-        ):
-            raise AttributeError(
-                f"{type(self).__name__!r} object has no attribute {name!r}"
-            )
+        if name.startswith(("__", "_repr", "_ipython")) or "_unbuilt" not in self.__dict__:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
         self._build()
         return getattr(self, name)
 
@@ -110,9 +97,7 @@ class PointW(libpysal.weights.W):
     @property
     def geometry(self) -> gpd.GeoSeries:
         """The points behind these weights, on the data's index and in its CRS."""
-        return gpd.GeoSeries(
-            self._locations.to_geometry(self._places), self._locations.index
-        )
+        return gpd.GeoSeries(self._locations.to_geometry(self._places), self._locations.index)
 
     def to_graph(self) -> libpysal.graph.Graph:
         """Return the same weights as a ``libpysal.graph.Graph``.
@@ -221,9 +206,7 @@ class CoarseW(PointW):
     @property
     def located(self) -> pd.Series:
         """Whether each row's point is known."""
-        return pd.Series(
-            self._locations.located, self._locations.index, name="located", copy=True
-        )
+        return pd.Series(self._locations.located, self._locations.index, name="located", copy=True)
 
     @property
     def propensity(self) -> pd.DataFrame:

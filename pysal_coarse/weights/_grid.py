@@ -183,8 +183,5 @@ def list_near(
         entry = indptr[i]
         for k in range(gather(grid, places[i, 0], places[i, 1], found)):
             if found.unit[k] != skip[i]:
-                indices[entry], squares[entry] = (
-                    grid.slot[found.unit[k]],
-                    found.value[k],
-                )
+                indices[entry], squares[entry] = (grid.slot[found.unit[k]], found.value[k])
                 entry += 1

@@ -106,7 +106,8 @@ def check_bandwidth(xy: Floats, kernel: Kernel) -> None:
         places = np.unique(xy, axis=0)
         gap = np.median(KDTree(places).query(places[:: 1 + n // _SAMPLE], k=[2])[0])
         raise ValueError(
-            f"{given}, no row has a neighbour at another place; the nearest is typically {gap:.4g} away. "
+            f"{given}, no row has a neighbour at another place; the nearest is typically "
+            f"{gap:.4g} away. "
             f"Use a larger bandwidth. {units}"
         )
     span = np.hypot(*np.ptp(xy, axis=0))
