@@ -52,9 +52,6 @@ def search(design: Design, xy: Floats, kernel: str | Callable[..., Any]) -> dict
         found |= {bandwidth: logll(bandwidth) for bandwidth in trials if bandwidth not in found}
         tried = sorted(found)
         best = tried.index(max(found, key=found.__getitem__))
-        trials = _rounded(
-            np.geomspace(
-                tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)], 2 * _FINE_STEPS + 1
-            )
-        )
+        around = tried[max(best - 1, 0) : best + 2]
+        trials = _rounded(np.geomspace(around[:-1], around[1:], _FINE_STEPS + 1).ravel())
     return dict(sorted(found.items()))

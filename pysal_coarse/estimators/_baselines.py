@@ -1,13 +1,13 @@
 """The paper's four baselines: each is one ordinary fit of the lag model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._checks import check_choice, name_rows
-from .._parallel import one_blas_thread
+from .._parallel import Workers, one_blas_thread
 from .._random import stream
 from ..lag._ml import fit_lag
 from ..results._estimate import Draw, Estimate, Problem
@@ -17,6 +17,7 @@ from ._problem import make_problem
 from ._spreg import fit_with_spreg
 
 _MOST_SPREG_ROWS = 2000
+_ROWS_FOR_THREADS = 600  # with fewer, threads only wait for the interpreter
 
 
 def require_located(problem: Problem, method: str) -> None:
@@ -71,6 +72,20 @@ def fit_once(problem: Problem, method: str, engine: str = "auto") -> Estimate:
         notes=tuple(notes),
         ml_lag=model,
     )
+
+
+def fit_by_drawing(
+    problem: Problem,
+    estimate: Callable[[Workers], Estimate],
+    label: str,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Estimate:
+    """Run an estimator that draws locations; with none to draw, make the ordinary fit."""
+    with Workers(
+        n_jobs, progress, label, small=len(problem.design.y) < _ROWS_FOR_THREADS
+    ) as workers:
+        return estimate(workers) if problem.locations.n_coarsened else fit_once(problem, "ncm")
 
 
 class _Baseline(LagResult):

@@ -16,7 +16,7 @@ from .._warnings import ConvergenceWarning, warn
 from ..results._estimate import Draw, Estimate, Problem, Run, combine_draws
 from ..results._result import LagResult
 from ..sampler._chain import Chain, Placing
-from ._baselines import fit_once
+from ._baselines import fit_by_drawing
 from ._calibration import Calibration
 from ._imputing import Stage, few_coarsened, set_stage
 from ._problem import make_problem
@@ -210,11 +210,5 @@ class CalibratedMI(LagResult):
     ) -> None:
         problem = make_problem(y, x, w, islands, name_y, name_x, name_w, name_ds)
         schedule, seed = _schedule(problem, n_imputations, n_rounds), entropy(seed)
-        with Workers(
-            n_jobs, progress, "CalibratedMI", small=len(problem.design.y) < 600
-        ) as workers:
-            if problem.locations.n_coarsened:
-                estimate = _estimate(problem, schedule, seed, workers)
-            else:
-                estimate = fit_once(problem, "ncm")
-        super().__init__(problem, estimate)
+        estimate = functools.partial(_estimate, problem, schedule, seed)
+        super().__init__(problem, fit_by_drawing(problem, estimate, self._label, n_jobs, progress))

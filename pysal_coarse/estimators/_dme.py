@@ -20,11 +20,12 @@ from ..results._estimate import Draw, Estimate, Problem, Run, combine_draws
 from ..results._result import LagResult
 from ..weights._links import check_bandwidth, lag_matrix, mean_neighbours
 from . import _cross_entropy
-from ._baselines import fit_once, require_located
+from ._baselines import fit_by_drawing, require_located
 from ._problem import make_problem
 
 _TYPICAL_ITERATIONS = 25
-_PATIENT_SECONDS = 60
+_PATIENT_MINUTES, _MOST_BYTES = 1.5, 2e9
+_PER_LINK, _PER_PRODUCT = 8e-8, 3e-11  # seconds
 _SAMPLES_PER_TASK = 10
 _BIAS_NOTE = (
     "The standard errors include the uncertainty of the locations, but do not account "
@@ -65,13 +66,23 @@ def _start(problem: Problem) -> tuple[Floats, Floats]:
     return mean, width * np.append(np.full(theta.size - 1, sigma), (1.0, 1.0))
 
 
-def expected_seconds(xy: Floats, problem: Problem, n_samples: int) -> float:
-    """Estimate the processor time of a search from the size of its matrices."""
-    neighbours = mean_neighbours(xy, problem.kernel.bandwidth)
+def _check_cost(problem: Problem, n_samples: int) -> list[str]:
+    """Warn of a long search, and refuse one whose factorisations would not fit in memory."""
+    locations, n = problem.locations, len(problem.design.y)
+    xy = locations.xy[locations.located]
+    neighbours = mean_neighbours(xy, problem.kernel.bandwidth) * n / len(xy)
     # In the plane, a narrow ordering has rows of about this width.
-    width = min(0.3 * np.sqrt(len(xy) * neighbours), len(xy) / 2)
-    each = len(xy) * (4e-8 * neighbours + 1e-10 * neighbours**2 + 1e-10 * width**2)
-    return each * n_samples * _TYPICAL_ITERATIONS
+    width = min(0.3 * np.sqrt(n * neighbours), n / 2)
+    each = n * (_PER_LINK * neighbours + _PER_PRODUCT * (neighbours**2 + width**2))
+    minutes = each * n_samples * _TYPICAL_ITERATIONS / 60
+    cost = f"DME on {n:,} rows is expected to take about {minutes:,.0f} minutes of processor time"
+    remedy = "method='cmi' takes far less, and is less biased."
+    if 8 * n * width > _MOST_BYTES:
+        raise ValueError(
+            f"{cost}, and {8 * n * width / 1e9:.1f} GB for each factorisation; the limit is "
+            f"{_MOST_BYTES / 1e9:.0f} GB. {remedy}"
+        )
+    return [warn(f"{cost}. {remedy}", PerformanceWarning)] if minutes > _PATIENT_MINUTES else []
 
 
 def _draw(problem: Problem, theta: Floats, sig2: float, places: Floats) -> Draw:
@@ -103,6 +114,7 @@ def _estimate(
 ) -> Estimate:
     require_located(problem, "DME")
     locations, rng = problem.locations, stream(seed, "dme")
+    notes = [_BIAS_NOTE, *_check_cost(problem, settings.n_samples)]
     # DME sees y only where the row is located, also when it centres and scales.
     seen = problem.design.subset(np.flatnonzero(locations.located), problem.islands)
     problem = replace(problem, design=replace(problem.design, shift=seen.shift, scale=seen.scale))
@@ -116,14 +128,7 @@ def _estimate(
         batches = [(places(len(part)), part) for part in parts]
         return np.concatenate(workers.map(functools.partial(_evaluate, problem), batches))
 
-    notes, xy = [_BIAS_NOTE], locations.complete(places(1)[0])
-    check_bandwidth(xy, problem.kernel)
-    if (seconds := expected_seconds(xy, problem, settings.n_samples)) > _PATIENT_SECONDS:
-        message = (
-            f"DME on {len(xy):,} rows is expected to take about {seconds / 60:,.0f} "
-            "minutes of processor time. method='cmi' takes far less, and is less biased."
-        )
-        notes.append(warn(message, PerformanceWarning))
+    check_bandwidth(locations.complete(places(1)[0]), problem.kernel)
     path = _cross_entropy.maximise(evaluate, *_start(problem), settings, rng)
     if not path.converged:
         message = (
@@ -216,9 +221,5 @@ class DME(LagResult):
             n_samples = max(100, 20 * (problem.design.x.shape[1] + 3))
         settings = _cross_entropy.Settings(n_samples, elite, smoothing, max_iter)
         n_draws, seed = check_count("n_draws", n_draws, least=2), entropy(seed)
-        with Workers(n_jobs, progress, "DME", small=len(problem.design.y) < 600) as workers:
-            if problem.locations.n_coarsened:
-                estimate = _estimate(problem, settings, n_draws, seed, workers)
-            else:
-                estimate = fit_once(problem, "ncm")
-        super().__init__(problem, estimate)
+        estimate = functools.partial(_estimate, problem, settings, n_draws, seed)
+        super().__init__(problem, fit_by_drawing(problem, estimate, self._label, n_jobs, progress))

@@ -17,7 +17,7 @@ from ..lag._mixture import Mixture
 from ..results._estimate import Draw, Estimate, Problem, Run
 from ..results._result import LagResult
 from ..sampler._chain import Placing
-from ._baselines import fit_once
+from ._baselines import fit_by_drawing
 from ._gibbs import Step, Walk, extend
 from ._imputing import Stage, few_coarsened, set_stage
 from ._mixing import mixing
@@ -208,9 +208,5 @@ class FullML(LagResult):
         if n_draws is None:
             n_draws = 6 if few_coarsened(problem) else 20
         n_draws = check_count("n_draws", n_draws, least=2)
-        with Workers(n_jobs, progress, "FullML", small=len(problem.design.y) < 600) as workers:
-            if problem.locations.n_coarsened:
-                estimate = _estimate(problem, n_chains, n_steps, n_draws, seed, workers)
-            else:
-                estimate = fit_once(problem, "ncm")
-        super().__init__(problem, estimate)
+        estimate = functools.partial(_estimate, problem, n_chains, n_steps, n_draws, seed)
+        super().__init__(problem, fit_by_drawing(problem, estimate, self._label, n_jobs, progress))

@@ -12,7 +12,7 @@ import shapely
 from .._checks import listing, name_rows
 from .._typing import Bools, Floats, Ints, Shapes
 from . import _labels
-from ._plane import Plane
+from ._plane import Plane, transform
 from ._points import geometry_of
 
 _MOST_VORONOI_POINTS = 50_000
@@ -132,10 +132,8 @@ def given_level(
         )
     shapes = np.asarray(polygons.array)
     if (loose := np.flatnonzero((region < 0) & ~np.isnan(xy[:, 0]))).size:
-        places = gpd.GeoSeries.from_xy(*xy[loose].T, crs=plane.crs)
-        if plane.crs is not None and polygons.crs is not None:
-            places = places.to_crs(polygons.crs)
-        polygon, row = shapely.STRtree(places.array).query(shapes, "intersects")
+        places = shapely.points(transform(xy[loose], plane.crs, polygons.crs or plane.source))
+        polygon, row = shapely.STRtree(places).query(shapes, "intersects")
         region[loose[row]] = owner[polygon]
 
     region, used = _used(region)

@@ -1,8 +1,11 @@
 """Checks of a fit: Moran's I of its residuals, and what being coarsened depends on."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from scipy import special
+from tqdm import TqdmWarning
 
 from .._typing import Ints
 from ..locations._locations import Locations
@@ -15,7 +18,9 @@ _LEVEL = 0.05
 
 def moran(problem: Problem, estimate: Estimate) -> pd.DataFrame:
     """Return Moran's I of the residuals at each draw, with the W of that draw."""
-    import esda  # slow to import
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", TqdmWarning)  # of widgets that we do not use
+        import esda  # slow to import
 
     design, rows = estimate.design, []
     unlagged = design.response - design.basis @ estimate.theta[:-1]

@@ -14,7 +14,7 @@ from .._parallel import Workers
 from .._prepare import ESTIMATORS, PLACE_OPTIONS, Prepared, check_methods, prepare, split_options
 from .._random import entropy, stream
 from .._typing import Bools, Floats, Seed
-from .._warnings import CoarseWarning, quietly, warn
+from .._warnings import CoarseWarning, ConvergenceWarning, quietly, warn
 from ..locations._locations import label_columns, locate
 from ..results._render import Displayed, Table
 from ..results._result import LagResult
@@ -98,7 +98,7 @@ def _refit(
                 model = prepared.fit(
                     method, **options | {"seed": mask[1], "n_jobs": 1, "progress": False}
                 )
-                outcomes.append(_quantities(model))
+                outcomes.append(_quantities(model).assign(converged=model.converged))
             except ValueError as error:
                 outcomes.append(str(error))
     return outcomes
@@ -200,7 +200,7 @@ def holdout(
         for method, outcome in zip(methods, outcomes, strict=True):
             if isinstance(outcome, str):
                 errors.append(outcome)
-                outcome = truth.assign(estimate=np.nan, lower=np.nan, upper=np.nan)
+                outcome = truth.assign(estimate=np.nan, lower=np.nan, upper=np.nan, converged=False)
             frames.append(
                 outcome.assign(
                     reference=truth["estimate"], method=ESTIMATORS[method]._label, mask=number
@@ -215,5 +215,10 @@ def holdout(
         notes.append(
             warn(f"{len(errors)} fits failed: {listing(dict.fromkeys(errors), 1)}", CoarseWarning)
         )
+    estimates = pd.concat(frames, ignore_index=True)
+    if short := len(estimates.query("quantity == 'rho' and not converged")) - len(errors):
+        notes.append(
+            warn(f"{short} fits did not converge; see estimates['converged'].", ConvergenceWarning)
+        )
     columns = ["mask", "method", "quantity", "variable", "reference", "estimate", "lower", "upper"]
-    return Holdout(reference, pd.concat(frames, ignore_index=True)[columns], notes)
+    return Holdout(reference, estimates[[*columns, "converged"]], notes)

@@ -74,7 +74,7 @@ class Scenario:
     (250, 17)
     """
 
-    name: str = "A"
+    name: str = "custom"
     n: int = 250
     rho: float = 0.5
     beta: tuple[float, float, float] = (1.0, 1.0, -1.0)
