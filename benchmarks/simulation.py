@@ -29,7 +29,7 @@ LARGE = BASE.replace(name="n = 5,000", n=5000, bandwidth=0.125, hexagon_side=0.5
 
 def stress(runs: Path, n_jobs: int | None) -> pd.DataFrame:
     """Run the designs in which an estimator might break."""
-    parts = {"null": ([NULL], 300), "stress": (STRESS, 100), "large": ([LARGE], 40)}
+    parts = {"null": ([NULL], 300), "stress": (STRESS, 60), "large": ([LARGE], 30)}
     methods = ["ncm", "fullml", "cmi", "srem"]
     return pd.concat(
         study.run(designs, methods, count, folder=runs / name, n_jobs=n_jobs)
