@@ -28,16 +28,24 @@ def main() -> None:
     """Print each table, and write docs/bias.png."""
     estimates = pc.study.stored()
     summary = pc.study.summarise(estimates)
-    both = summary.merge(pc.study.paper(), on=["scenario", "method", "quantity"], suffixes=("", "_paper"))
+    both = summary.merge(
+        pc.study.paper(), on=["scenario", "method", "quantity"], suffixes=("", "_paper")
+    )
     ours = summary[summary["method"].isin(ORDER[:3])]
     print(by_method(both, "{bias_pct:.1f} ({bias_pct_paper:.1f})"))
     print(by_method(both, "{rmse_pct:.1f} ({rmse_pct_paper:.1f})"))
     print(by_method(ours, "{bias_pct:.1f} / {rmse_pct:.2f} / {coverage_pct:.0f}"))
-    first = summary.query("scenario == 'A'").pivot_table("coverage_pct", "method", "quantity", sort=False)
+    first = summary.query("scenario == 'A'").pivot_table(
+        "coverage_pct", "method", "quantity", sort=False
+    )
     print(markdown(first.loc[ORDER, ["rho", "beta1", "beta2", "total"]].round(1)))
     stress = pd.read_csv(pc.datasets.path("study/stress.csv"))
     print(by_method(stress, "{bias:+.3f} / {rmse:.3f} / {coverage_pct:.0f}"))
-    print(pd.concat([summary, stress]).query("quantity == 'rho' and failed + unconverged > 0").iloc[:, [0, 1, -3, -2, -1]])
+    print(
+        pd.concat([summary, stress])
+        .query("quantity == 'rho' and failed + unconverged > 0")
+        .iloc[:, [0, 1, -3, -2, -1]]
+    )
 
     shown = pd.concat(estimates[estimates["method"] == method] for method in ORDER[:-1])
     pc.plot.study(shown, "A", "rho")
