@@ -5,7 +5,7 @@ import numbers
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, Self, TypeVar
 
 import joblib
@@ -123,10 +123,14 @@ class Workers:
         )
 
     def __enter__(self) -> Self:
+        # The thread that limits BLAS must be the one that restores it, so do both here.
+        self._held = ExitStack()
+        self._held.enter_context(one_blas_thread())
+        self._held.callback(self._bar.close)
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._bar.close()
+        self._held.close()
 
     def stream(self, task: Callable[[Any], _Result], items: Iterable[Any]) -> Iterator[_Result]:
         """Yield ``task(item)`` for each item, in order, as the results arrive."""

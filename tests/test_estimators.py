@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 import shapely
 import spreg
+import threadpoolctl
 from geopandas.testing import assert_geodataframe_equal
 
 import pysal_coarse as pc
-from pysal_coarse import _parallel
+from pysal_coarse import _parallel, _warnings
 from pysal_coarse.estimators import _dme
 
 from . import dense
@@ -224,3 +225,16 @@ def test_ctrl_c_stops_the_worker_threads():
     with contextlib.suppress(KeyboardInterrupt), _parallel.Workers(2, False) as workers:
         workers.map(endless, range(2))
     assert stopped.wait(20)
+
+
+@pytest.mark.parametrize("method", ["cmi", "fullml"])
+def test_threads_change_nothing_where_blas_would_split_its_work(method):
+    design = pc.study.scenario("A", n=4000, bandwidth=0.15, hexagon_side=0.6)
+    data, regions = design.simulate(0)
+    options = {"n_imputations": 5} if method == "cmi" else {"n_steps": 64}
+    options |= {"region": "region", "regions": regions, "bandwidth": 0.15, "method": method}
+    before = threadpoolctl.threadpool_info()
+    with _warnings.quietly():
+        one, two = (pc.fit("y ~ x1", data, seed=0, n_jobs=jobs, **options) for jobs in (1, 2))
+    assert np.array_equal(one.betas, two.betas)
+    assert threadpoolctl.threadpool_info() == before

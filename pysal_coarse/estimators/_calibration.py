@@ -88,6 +88,7 @@ class Calibration:
         )
         x, likeness = self._most_clustered(design.standard_x[stage.order])
         self._values = np.column_stack([layout.y, x]).astype(np.float32)
+        self._traits: Floats = np.empty((0, 0), dtype=np.float32)
         everywhere = np.arange(len(layout.site_xy))
         self._traits = self._describe(everywhere, np.full(everywhere.size, -1))
 
@@ -107,18 +108,18 @@ class Calibration:
         )
         self._spectrum = spectrum_near(matrix, 0.9, 8, rng)
 
+    def _posterior(self, chain: Chain) -> tuple[LagSums, Floats, Floats]:
+        sums = LagSums.of(self._layout.y, self._basis, chain.lag)
+        return sums, *rho_posterior(sums, self._spectrum, 0.0, 1.0)
+
     def rho(self, chain: Chain) -> float:
         """Estimate rho quickly on the chain's map."""
-        return LagSums.of(self._layout.y, self._basis, chain.lag).maximise(
-            self._spectrum, tolerance=1e-5
-        )
+        _, grid, density = self._posterior(chain)
+        return float(np.average(grid, weights=np.exp(density - density.max())))
 
     def _centre(self, chain: Chain, rng: np.random.Generator) -> Floats:
         """Draw a lag model given the map, and return the eta that it implies."""
-        sums = LagSums.of(self._layout.y, self._basis, chain.lag)
-        (*coefficients, rho), sig2 = draw_parameters(
-            sums, *rho_posterior(sums, self._spectrum, 0.0, 1.0), rng
-        )
+        (*coefficients, rho), sig2 = draw_parameters(*self._posterior(chain), rng)
         tied = rho / sig2 * np.array([*np.negative(coefficients), 1, -rho / 2])
         return np.append(tied, np.zeros(self.n_features - tied.size))
 
@@ -132,8 +133,18 @@ class Calibration:
     def _describe(self, sites: Ints, skip: Ints) -> Floats:
         out = np.empty((sites.size, _SCALES.size, self._values.shape[1] + 1), dtype=np.float32)
         fixed_xy, bandwidth = self._layout.fixed_xy, self._layout.kernel.bandwidth
+        known = self._traits.reshape(len(self._traits), *out.shape[1:])
         describe(
-            self._xy, self._nearest, fixed_xy, self._values, _SCALES, bandwidth, sites, skip, out
+            self._xy,
+            self._nearest,
+            fixed_xy,
+            self._values,
+            _SCALES,
+            bandwidth,
+            sites,
+            skip,
+            known,
+            out,
         )
         return out.reshape(sites.size, -1)
 

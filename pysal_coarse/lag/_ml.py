@@ -74,9 +74,9 @@ class LagSums:
         gaussian = -self.n / 2 * (math.log(2 * math.pi * variance) + 1)
         return float(spectrum.log_det(rho)) + gaussian
 
-    def maximise(self, spectrum: Spectrum, tolerance: float = 1e-9) -> float:
+    def maximise(self, spectrum: Spectrum) -> float:
         """Return the maximum likelihood estimate of rho."""
-        return best_rho(lambda rho: self.profile(rho, spectrum), tolerance)
+        return best_rho(lambda rho: self.profile(rho, spectrum))
 
     def theta(self, rho: float) -> Floats:
         """Return the best coefficients at rho, then rho."""

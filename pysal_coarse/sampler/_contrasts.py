@@ -68,16 +68,26 @@ def describe(
     unit: float,
     sites: Ints,
     skip: Ints,
+    known: Floats,
     out: Floats,
 ) -> None:
     """Describe each of ``sites`` by its nearest located units, but for ``skip``.
 
     ``out[i, q]`` gets the means of ``values`` over the nearest ``scales[q]``, then the
-    log of the distance in ``unit`` to the last of them.
+    log of the distance in ``unit`` to the last of them. ``known`` holds the
+    descriptions of the first sites with nothing skipped, which mostly serve.
     """
     width = values.shape[1]
     for i in range(sites.size):
         site, k, seen, j = sites[i], 0, 0, 0
+        skips = False
+        for rank in range(scales[-1]):
+            skips |= nearest[site, rank] == skip[i]
+        if site < known.shape[0] and not skips:
+            for q in range(scales.size):
+                for c in range(width + 1):
+                    out[i, q, c] = known[site, q, c]
+            continue
         for q in range(scales.size):
             for c in range(width):
                 out[i, q, c] = out[i, q - 1, c] * seen / scales[q] if q else 0.0
