@@ -158,11 +158,13 @@ class Calibration:
         count = np.clip(_COMPARISONS // cases.size, _LEAST_ALTERNATIVES, _MOST_ALTERNATIVES)
         low, high = (bound[cases] for bound in self._pool)
         sites = rng.integers(low[:, None], high[:, None], (cases.size, count))
+        case, column = np.nonzero(self._parent[sites] == cases[:, None])
         for _ in range(12):
-            case, column = np.nonzero(self._parent[sites] == cases[:, None])
             if case.size == 0:
                 break
-            sites[case, column] = rng.integers(low[case], high[case])
+            sites[case, column] = again = rng.integers(low[case], high[case])
+            own = self._parent[again] == cases[case]
+            case, column = case[own], column[own]
         return np.column_stack([len(self._layout.site_xy) + cases, sites])
 
     def learn(

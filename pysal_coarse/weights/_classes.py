@@ -151,7 +151,7 @@ class KernelW(PointW):
                 f"{name_rows(data.index, ~located)}. Use CoarseW with their regions."
             )
         self._remember(locate(data), make_kernel(kernel, bandwidth), 0)
-        check_bandwidth(self._xy, self._kernel)
+        check_bandwidth(self._xy, self._kernel, stacks_suffice=True)
 
 
 class CoarseW(PointW):
@@ -201,7 +201,7 @@ class CoarseW(PointW):
             anywhere=anywhere,
         )
         self._remember(locations, make_kernel(kernel, bandwidth), entropy(seed))
-        check_bandwidth(self._xy, self._kernel)
+        check_bandwidth(self._xy, self._kernel, stacks_suffice=True)
 
     @property
     def located(self) -> pd.Series:

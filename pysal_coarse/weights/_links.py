@@ -93,22 +93,25 @@ def cross_matrix(places: Floats, xy: Floats, kernel: Kernel) -> sparse.csr_array
     return _weigh(grid, found, places, nobody, kernel)[:, grid.slot]
 
 
-def check_bandwidth(xy: Floats, kernel: Kernel) -> None:
-    """Refuse a bandwidth under which nobody or everybody is a neighbour."""
+def check_bandwidth(xy: Floats, kernel: Kernel, *, stacks_suffice: bool = False) -> None:
+    """Refuse a bandwidth under which nobody or everybody is a neighbour.
+
+    Rows on one spot are neighbours under any bandwidth. They make valid weights, but a
+    fit that rests on them alone nearly always has its bandwidth in the wrong units.
+    """
     n, neighbours = len(xy), mean_neighbours(xy, kernel.bandwidth)
     given = f"With bandwidth={kernel.bandwidth:g}"
     units = (
         "The bandwidth is in the units of the CRS, or in metres for longitude and "
         "latitude; degrees without a CRS need set_crs(4326)."
     )
-    # Rows on one spot are neighbours under any bandwidth, and so do not vouch for it.
-    if n > 1 and neighbours == mean_neighbours(xy, 1e-9 * kernel.bandwidth) < n - 1:
+    stacked = 0 if stacks_suffice else mean_neighbours(xy, 1e-9 * kernel.bandwidth)
+    if neighbours == stacked < n - 1:
         places = np.unique(xy, axis=0)
         gap = np.median(KDTree(places).query(places[:: 1 + n // _SAMPLE], k=[2])[0])
         raise ValueError(
             f"{given}, no row has a neighbour at another place; the nearest is typically "
-            f"{gap:.4g} away. "
-            f"Use a larger bandwidth. {units}"
+            f"{gap:.4g} away. Use a larger bandwidth. {units}"
         )
     span = np.hypot(*np.ptp(xy, axis=0))
     # A kernel that falls within the data's span still tells near from far.
