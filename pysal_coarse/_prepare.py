@@ -20,7 +20,7 @@ from .estimators._fullml import FullML
 from .estimators._problem import ISLAND_RULES
 from .lag._design import Design
 from .locations._locations import Locations, locate
-from .locations._points import geometry_of
+from .locations._points import geometry_of_rows
 from .results._impacts import KINDS
 from .results._result import LagResult
 from .weights._classes import CoarseW
@@ -87,8 +87,8 @@ class Prepared:
         model._came_from(self.terms.recipe, self.index, self.terms.keep, self.profile)
         return model
 
-    def trial_bandwidths(self) -> dict[float, float]:
-        """Return the located rows' log-likelihood at the bandwidths of the search."""
+    def trial_bandwidths(self) -> list[float]:
+        """Return the bandwidths that a search on the located rows tries."""
         y, x, rows = self.terms.y, self.terms.x, self.locations.located
         if not rows.any():
             raise ValueError(
@@ -165,8 +165,7 @@ def prepare(
     **place: Any,
 ) -> Prepared:
     """Check the user's input. ``place`` holds the options of ``locate``."""
-    if len(geometry_of(data)) == 0:
-        raise ValueError("The data have no rows. Check how they were read or filtered.")
+    geometry_of_rows(data)  # before the formula, whose errors would be less clear
     islands = check_choice("islands", islands, ISLAND_RULES)
     make_kernel(kernel, 1.0 if bandwidth is None else bandwidth)
     terms = _formula.evaluate(formula, data, missing, _formula.caller_names())

@@ -37,8 +37,8 @@ def _trial_range(xy: Floats) -> list[float]:
     return _rounded(np.geomspace(low, max(high, 2 * low), _COARSE_STEPS))
 
 
-def search(design: Design, xy: Floats, kernel: str | Callable[..., Any]) -> dict[float, float]:
-    """Return the log-likelihood at each bandwidth tried, closing in twice on the best."""
+def search(design: Design, xy: Floats, kernel: str | Callable[..., Any]) -> list[float]:
+    """Return the bandwidths tried, in closing in twice on the highest likelihood."""
 
     def logll(bandwidth: float) -> float:
         matrix = lag_matrix(xy, make_kernel(kernel, bandwidth))
@@ -54,4 +54,4 @@ def search(design: Design, xy: Floats, kernel: str | Callable[..., Any]) -> dict
         best = tried.index(max(found, key=found.__getitem__))
         around = tried[max(best - 1, 0) : best + 2]
         trials = _rounded(np.geomspace(around[:-1], around[1:], _FINE_STEPS + 1).ravel())
-    return dict(sorted(found.items()))
+    return sorted(found)

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from .._checks import align, check_column, check_number, name_rows
+from .._checks import align, check_column, check_share, name_rows
 from .._random import entropy, stream
 from .._typing import Floats, Seed
 from ._locations import label_columns
@@ -46,8 +46,7 @@ def coarsen(data: gpd.GeoDataFrame, share: float = 0.4, seed: Seed = None) -> gp
     >>> int(pc.coarsen(pc.datasets.athens(), share=0.4, seed=0).geometry.isna().sum())
     400
     """
-    if share not in (0, 1):
-        check_number("share", share, 0, 1)
+    check_share(share)
     rows = np.flatnonzero(find_points(data).located)
     shapes = np.array(geometry_of(data).array)
     shapes[stream(entropy(seed), "coarsen").permutation(rows)[: round(share * rows.size)]] = None

@@ -43,6 +43,14 @@ def geometry_of(data: Any, name: str = "data") -> gpd.GeoSeries:
     )
 
 
+def geometry_of_rows(data: Any) -> gpd.GeoSeries:
+    """Return the geometry of data that have at least one row."""
+    geometry = geometry_of(data)
+    if len(geometry) == 0:
+        raise ValueError("The data have no rows. Check how they were read or filtered.")
+    return geometry
+
+
 def is_flags(values: pd.Series) -> bool:
     """Tell whether all values that are there are booleans, 0/1 or yes/no."""
     return all(fold(value) in _YES + _NO for value in values.dropna().unique())
@@ -71,9 +79,7 @@ def read_flags(name: str, flags: Any, data: pd.DataFrame) -> Bools:
 
 def find_points(data: gpd.GeoDataFrame, located: Any = None) -> Points:
     """Find the located rows: by default, those that have a point."""
-    geometry = np.asarray(geometry_of(data).array)
-    if len(geometry) == 0:
-        raise ValueError("The data have no rows. Check how they were read or filtered.")
+    geometry = np.asarray(geometry_of_rows(data).array)
     marked = None if located is None else read_flags("located", located, data)
     kind = np.where(shapely.is_empty(geometry), -1, shapely.get_type_id(geometry))
     is_area = np.isin(kind, (_POLYGON, _MULTIPOLYGON, _COLLECTION))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ._estimate import Estimate, Problem
+from ._impacts import KINDS
 from ._render import WIDTH, number, wrap
 
 _RULE = "-" * WIDTH
@@ -94,10 +95,9 @@ def _fit_lines(model: Any) -> list[str]:
 
 
 def _impact_rows(impacts: pd.DataFrame) -> Iterable[tuple[str, list[str]]]:
-    kinds = ("direct", "indirect", "total")
     for name, row in impacts.iterrows():
-        yield str(name), [number(row[kind], 5) for kind in kinds]
-        yield "", [f"({number(row[kind + '_std_err'], 5)})" for kind in kinds]
+        yield str(name), [number(row[kind], 5) for kind in KINDS]
+        yield "", [f"({number(row[kind + '_std_err'], 5)})" for kind in KINDS]
 
 
 def write(model: Any, lines: list[tuple[str, str]]) -> str:

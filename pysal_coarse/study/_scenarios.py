@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 from scipy.optimize import brentq
 
-from .._checks import check_choice, check_count, check_number, listing, suggestion
+from .._checks import check_choice, check_count, check_number, check_share, listing, suggestion
 from .._random import entropy, stream
 from .._typing import Floats, Seed
 from ..lag._impacts import exact_multipliers
@@ -97,8 +97,7 @@ class Scenario:
         check_number("rho", self.rho, -1, 1)
         for name in ("sigma2", "hexagon_side"):
             check_number(name, getattr(self, name))
-        if self.share not in (0, 1):
-            check_number("share", self.share, 0, 1)
+        check_share(self.share)
         if self.error_df is not None:
             check_number("error_df", self.error_df, low=2)
         check_choice("coarsening", self.coarsening, ("random", *_RANGES))
