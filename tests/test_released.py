@@ -1,0 +1,82 @@
+"""What a release offered keeps working, and what it stored keeps opening."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import pysal_coarse as pc
+from pysal_coarse.cli import main
+
+from .released import pin
+
+FOLDER = Path(__file__).parent / "released" / "0.1.0"
+PINNED = json.loads((FOLDER / "interface.json").read_text())
+# Users receive these from a function; their constructors take private types.
+RETURNED = ("LagResult", "Holdout", "CoarseningCheck")
+
+
+def test_names_and_signatures_still_serve():
+    now = pin.signatures()
+    for path, old in PINNED["signatures"].items():
+        new = now[path]
+        if path.endswith(RETURNED):
+            continue
+        by_position = [each[:2] for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
+        assert [each[:2] for each in new[: len(by_position)]] == by_position, path
+        defaults = {name: default for name, _, default in new}
+        for name, _, default in old:
+            assert name in defaults, (path, name)
+            assert "_empty" in default or defaults[name] == default, (path, name)
+        known = [each[0] for each in old]
+        for name, kind, default in new:
+            assert name in known or "VAR" in kind or "_empty" not in default, (path, name)
+
+
+def test_flags_remain():
+    now = pin.flags()
+    for command, flags in PINNED["flags"].items():
+        assert set(flags) <= set(now[command])
+
+
+def test_deterministic_estimators_give_the_same_numbers():
+    now = pin.fits()
+    for case, old in PINNED["fits"].items():
+        new = now[case]
+        assert set(old["attributes"]) <= set(new["attributes"])
+        assert new["columns"][: len(old["columns"])] == old["columns"]
+        assert new["names"] == old["names"]
+        assert new["estimates"] == pytest.approx(old["estimates"], rel=1e-5, abs=1e-6)
+        assert new["derived"] == pytest.approx(old["derived"], rel=1e-4, abs=1e-5)
+        # That release estimated one of the traces behind them from random probes.
+        assert new["std_err"] == pytest.approx(old["std_err"], rel=5e-3)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json"])
+def test_output_files_keep_their_form(suffix, tmp_path):
+    target = tmp_path / f"output.{suffix}"
+    model = ["--formula", "np.log(price) ~ rooms + green", "--bandwidth", "350", "--method", "srem"]
+    place = ["--region", "zip", "--regions", str(FOLDER / "zips.geojson")]
+    assert main(["fit", str(FOLDER / "sales.csv"), *model, *place, "--output", str(target)]) == 0
+
+    def read(path):
+        if suffix == "csv":
+            return pd.read_csv(path)
+        content = json.loads(path.read_text())
+        assert content["format"] == 1
+        return pd.DataFrame(content["estimates"])
+
+    old, new = read(FOLDER / target.name), read(target)
+    # Impacts had no tests then.
+    pd.testing.assert_frame_equal(new.where(old.notna()), old, rtol=1e-4, atol=1e-6)
+
+
+def test_a_stored_study_opens_whole(tmp_path):
+    folder = shutil.copytree(FOLDER / "study", tmp_path / "study")
+    estimates = pc.study.replicate("A", ["ncm", "srem", "cip", "cmi"], 3, folder=folder)
+    lines = (FOLDER / "study" / "results.jsonl").read_text().splitlines()
+    stored = [json.loads(line)["rows"]["cmi"]["values"][0][0] for line in lines]
+    found = estimates.query("method == 'CalibratedMI' and quantity == 'rho'")["estimate"]
+    assert found.tolist() == stored
