@@ -5,8 +5,8 @@ from ._warnings import CoarseWarning, ConvergenceWarning, DataWarning, Performan
 from .api import bandwidth_profile, compare, fit
 from .estimators._baselines import CIP, NCM, REM, SREM
 from .estimators._cmi import CalibratedMI
-from .estimators._dme import DME
-from .estimators._fullml import FullML
+from .estimators.dme._estimator import DME
+from .estimators.fullml._estimator import FullML
 from .io import read_points
 from .locations._geocoders import located_from
 from .locations._masks import coarsen, mask_areas

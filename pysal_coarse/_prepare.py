@@ -12,19 +12,19 @@ import pandas as pd
 from . import _formula
 from ._checks import check_choice, listing, suggestion
 from ._warnings import quietly, warn
-from .estimators._bandwidth import search
 from .estimators._baselines import CIP, NCM, REM, SREM
 from .estimators._cmi import CalibratedMI
-from .estimators._dme import DME
-from .estimators._fullml import FullML
 from .estimators._problem import ISLAND_RULES
-from .lag._design import Design
+from .estimators.dme._estimator import DME
+from .estimators.fullml._estimator import FullML
 from .locations._locations import Locations, locate
 from .locations._points import geometry_of_rows
+from .models._design import Design
 from .results._impacts import KINDS
 from .results._result import LagResult
 from .weights._classes import CoarseW
 from .weights._kernels import make_kernel
+from .weights._search import search
 
 ESTIMATORS: dict[str, Any] = {
     kind.method: kind for kind in (NCM, CalibratedMI, FullML, DME, CIP, SREM, REM)

@@ -15,7 +15,7 @@ from geopandas.testing import assert_geodataframe_equal
 
 import pysal_coarse as pc
 from pysal_coarse import _parallel, _warnings
-from pysal_coarse.estimators import _dme
+from pysal_coarse.estimators.dme import _estimator as _dme
 
 from . import dense
 

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
-from pysal_coarse.lag import _ml
-from pysal_coarse.lag._design import Design
-from pysal_coarse.lag._marginal import MarginalLikelihood
+from pysal_coarse.estimators.dme._marginal import MarginalLikelihood
+from pysal_coarse.models import _ml
+from pysal_coarse.models._design import Design
 from pysal_coarse.weights._kernels import make_kernel
 from pysal_coarse.weights._links import lag_matrix
 

@@ -10,9 +10,9 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
 import pysal_coarse as pc
-from pysal_coarse.estimators._gibbs import set_lag_model
 from pysal_coarse.estimators._logit import fit_logit
-from pysal_coarse.estimators._mixing import mixing
+from pysal_coarse.estimators.fullml._gibbs import set_lag_model
+from pysal_coarse.estimators.fullml._mixing import mixing
 from pysal_coarse.sampler._chain import Chain, Layout
 from pysal_coarse.weights._kernels import make_kernel
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import check_choice, name_rows
 from .._parallel import Workers, one_blas_thread
 from .._random import stream
-from ..lag._ml import fit_lag
+from ..models._ml import fit_lag
 from ..results._estimate import Draw, Estimate, Problem
 from ..results._result import LagResult
 from ..weights._links import check_bandwidth, lag_matrix

@@ -12,14 +12,14 @@ from scipy.spatial import KDTree
 
 from .._parallel import Workers
 from .._typing import Floats, Ints
-from ..lag._mixture import draw_parameters, rho_posterior
-from ..lag._ml import LagSums, spectrum_near
+from ..models._ml import LagSums, spectrum_near
 from ..sampler import _energy
 from ..sampler._chain import Chain
 from ..sampler._contrasts import describe
 from ..weights._links import lag_matrix
 from ._imputing import Stage
 from ._logit import fit_logit
+from .fullml._mixture import draw_parameters, rho_posterior
 
 _SCALES = np.array([3, 12])  # numbers of nearest located rows that describe a site
 _MOST_LIKENESS_REGRESSORS = 4

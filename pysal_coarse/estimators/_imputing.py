@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Floats, Ints
-from ..lag._ml import fit_lag
 from ..locations._locations import Sites
+from ..models._ml import fit_lag
 from ..results._estimate import Draw, Problem
 from ..sampler._chain import Layout, Placing
 from ..weights._links import check_bandwidth, lag_matrix

@@ -9,7 +9,7 @@ import pandas as pd
 from .._checks import check_choice, listing, name_rows
 from .._typing import Floats
 from .._warnings import warn
-from ..lag._design import Design
+from ..models._design import Design
 from ..results._estimate import Problem
 from ..weights._classes import PointW
 

@@ -10,9 +10,9 @@ from typing import Any
 import libpysal
 import numpy as np
 
-from ..lag._design import Design
-from ..lag._matrix import LagMatrix
-from ..lag._ml import LagFit
+from ..models._design import Design
+from ..models._ml import LagFit
+from ..models.algebra._matrix import LagMatrix
 from ..weights._classes import neighbour_dicts
 
 # Redirecting stdout and filtering warnings act on the whole process.

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats, Ints
-from ..lag._design import Design
-from ..lag._matrix import LagMatrix
-from ..lag._ml import LagFit
 from ..locations._locations import Locations
+from ..models._design import Design
+from ..models._ml import LagFit
+from ..models.algebra._matrix import LagMatrix
 from ..weights._kernels import Kernel
 from ._rubin import combine
 

@@ -6,8 +6,8 @@ import pandas as pd
 from .._checks import check_choice, check_count
 from .._random import stream
 from .._typing import Floats
-from ..lag import _impacts
-from ..lag._matrix import LagMatrix
+from ..models import _impacts
+from ..models.algebra._matrix import LagMatrix
 from ..weights._links import lag_matrix
 from . import _rubin
 from ._estimate import Draw, Estimate, Problem

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._typing import Bools, Floats
 from .._warnings import ConvergenceWarning, warn
-from ..lag._ml import RHO_LIMIT
+from ..models._ml import RHO_LIMIT
 from . import _diagnostics, _draws, _predict, _summary
 from ._coefficients import Coefficients
 from ._estimate import Estimate, Problem

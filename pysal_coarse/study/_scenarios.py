@@ -15,10 +15,10 @@ from scipy.optimize import brentq
 from .._checks import check_choice, check_count, check_number, check_share, listing, suggestion
 from .._random import entropy, stream
 from .._typing import Floats, Seed
-from ..lag._impacts import exact_multipliers
-from ..lag._matrix import LagMatrix
-from ..lag._ml import accurate_spectrum
 from ..locations._uniform import uniform_points
+from ..models._impacts import exact_multipliers
+from ..models._ml import accurate_spectrum
+from ..models.algebra._matrix import LagMatrix
 from ..weights._kernels import make_kernel
 from ..weights._links import cross_matrix, lag_matrix
 from ._landscape import WINDOW, hexagons, two_bumps

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from .._parallel import checkpoint
 from .._typing import Floats, Ints
-from ..lag._matrix import LagMatrix
+from ..models.algebra._matrix import LagMatrix
 from ._grid import Grid, Neighbours, count_near, list_near, make_grid
 from ._kernels import Kernel
 

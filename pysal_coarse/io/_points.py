@@ -6,12 +6,10 @@ from typing import Any
 import geopandas as gpd
 import pyproj
 
-from .files._coordinates import Axes, settle_crs, with_points
-from .files._layers import existing, read_layer, reading
-from .files._tables import read_text, read_workbook
-from .locations._points import geometry_of
-
-__all__ = ["read_points"]
+from ..locations._points import geometry_of
+from ._coordinates import Axes, settle_crs, with_points
+from ._layers import existing, read_layer, reading
+from ._tables import read_text, read_workbook
 
 _TEXT = ("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".psv")
 

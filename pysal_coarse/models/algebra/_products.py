@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._jit import compiled, unsigned
-from .._typing import Floats, Ints
+from ..._jit import compiled, unsigned
+from ..._typing import Floats, Ints
 
 BLOCK = 8  # vectors multiplied at once: one cache line for each neighbour
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._typing import Floats
+from ..._typing import Floats
 from ._matrix import LagMatrix
 from ._products import BLOCK
 

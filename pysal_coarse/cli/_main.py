@@ -8,10 +8,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from . import __version__, _commands
-from ._warnings import CoarseWarning
-
-__all__ = ["main"]
+from .. import __version__
+from .._warnings import CoarseWarning
+from . import _commands
 
 
 def _names(text: str) -> list[str]:

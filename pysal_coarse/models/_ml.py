@@ -1,18 +1,21 @@
 """Maximum likelihood for the lag model with a known W."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from .._typing import Floats
-from ._matrix import LagMatrix, chebyshev_degree
-from ._traces import Spectrum, asymmetry, chebyshev_moments, exact_probes
+from .algebra._determinant import (  # noqa: F401
+    RHO_LIMIT,
+    accurate_spectrum,
+    best_rho,
+    can_factorise,
+    spectrum_near,
+)
+from .algebra._matrix import LagMatrix, chebyshev_degree
+from .algebra._traces import Spectrum, asymmetry, chebyshev_moments, exact_probes
 
-RHO_LIMIT = 0.9995
-_MOST_EXACT_MULTIPLICATIONS = 3e9  # about half a second for each factorisation
 _FIRST_DEGREE = 20
 _SERIES_TOLERANCE = 1e-5
 
@@ -30,17 +33,6 @@ class LagFit:
     logll: float
     spectrum: Spectrum
     reduced_form: Floats
-
-
-def best_rho(objective: Callable[[float], float], tolerance: float = 1e-9) -> float:
-    """Return the admissible rho at which ``objective`` is greatest."""
-    found = minimize_scalar(
-        lambda rho: -objective(rho),
-        bounds=(-RHO_LIMIT, RHO_LIMIT),
-        method="bounded",
-        options={"xatol": tolerance},
-    )
-    return float(found.x)
 
 
 @dataclass(frozen=True)
@@ -94,24 +86,6 @@ def covariance(
     information = columns.T @ columns / sig2
     information[-1, -1] += traces[1] + traces[2] - 2 * traces[0] ** 2 / len(basis)
     return np.linalg.inv(information)
-
-
-def spectrum_near(matrix: LagMatrix, rho: float, probes: int, rng: np.random.Generator) -> Spectrum:
-    """Return a spectrum that is accurate up to ``abs(rho)``."""
-    degree = chebyshev_degree(rho, _SERIES_TOLERANCE)
-    return Spectrum.from_moments(chebyshev_moments(matrix, degree, probes, rng))
-
-
-def can_factorise(matrix: LagMatrix) -> bool:
-    """Tell whether exact log-determinants are affordable."""
-    return matrix.factorisation_cost() <= _MOST_EXACT_MULTIPLICATIONS
-
-
-def accurate_spectrum(matrix: LagMatrix, rho: float, rng: np.random.Generator) -> Spectrum:
-    """Return a spectrum whose traces at rho are exact, if that is affordable."""
-    if can_factorise(matrix):
-        return spectrum_near(matrix, rho, 8, rng).corrected(matrix, rho)
-    return spectrum_near(matrix, rho, 16, rng)
 
 
 def fit_lag(

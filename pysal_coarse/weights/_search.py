@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from .._random import stream
 from .._typing import Floats
-from ..lag._design import Design
-from ..lag._ml import fit_lag
-from ..weights._kernels import make_kernel
-from ..weights._links import lag_matrix, mean_neighbours
+from ..models._design import Design
+from ..models._ml import fit_lag
+from ._kernels import make_kernel
+from ._links import lag_matrix, mean_neighbours
 
 _MOST_NEIGHBOURS = 100
 _MOST_LINKS = 20_000_000

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ._checks import check_choice, listing, name_rows, suggestion
-from ._typing import Bools
-from ._warnings import user_frame, warn
+from .._checks import check_choice, listing, name_rows, suggestion
+from .._typing import Bools
+from .._warnings import user_frame, warn
 
 _MOST_NUMERIC_LEVELS = 20
 

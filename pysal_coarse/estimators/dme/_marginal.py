@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from .._typing import Bools, Floats
-from . import _envelope, _normal_equations
-from ._matrix import LagMatrix
-from ._ml import best_rho
+from ..._typing import Bools, Floats
+from ...models._ml import best_rho
+from ...models.algebra import _envelope
+from ...models.algebra._matrix import LagMatrix
+from . import _normal_equations
 
 
 class MarginalLikelihood:

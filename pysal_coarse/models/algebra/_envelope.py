@@ -7,8 +7,8 @@ allocated or analysed, which makes the many small factorisations of DME cheap.
 
 import math
 
-from .._jit import compiled, vectorised
-from .._typing import Floats, Ints
+from ..._jit import compiled, vectorised
+from ..._typing import Floats, Ints
 
 
 @compiled

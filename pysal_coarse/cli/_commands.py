@@ -7,18 +7,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from . import api, datasets, study
-from ._checks import check_column, listing
-from ._warnings import warn
-from .files._layers import existing, read_layer
-from .io import read_points
-from .locations import _labels
-from .locations._geocoders import located_from, match_columns
-from .locations._masks import coarsen
-from .locations._points import geometry_of, is_flags
-from .locations._regions import key_labels
-from .results._comparison import Comparison
-from .results._export import check_target, export
+from .. import api, datasets, study
+from .._checks import check_column, listing
+from .._warnings import warn
+from ..io import read_points
+from ..io._layers import existing, read_layer
+from ..locations import _labels
+from ..locations._geocoders import located_from, match_columns
+from ..locations._masks import coarsen
+from ..locations._points import geometry_of, is_flags
+from ..locations._regions import key_labels
+from ..results._comparison import Comparison
+from ..results._export import check_target, export
 
 _DEMO_FORMULA = "np.log(price) ~ np.log(size) + I(age/100)"
 

@@ -3,8 +3,8 @@
 ``place[j]`` is the position of column j among the hidden columns C, or -1.
 """
 
-from .._jit import compiled
-from .._typing import Floats, Ints
+from ..._jit import compiled
+from ..._typing import Floats, Ints
 
 
 @compiled

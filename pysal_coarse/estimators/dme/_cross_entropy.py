@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import check_count, check_number
-from .._typing import Floats
+from ..._checks import check_count, check_number
+from ..._typing import Floats
 
 WINDOW = 5  # iterations that the stopping rule compares with those before
 

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_count
-from .._parallel import Workers
-from .._random import entropy, stream
-from .._typing import Floats, Seed
-from .._warnings import ConvergenceWarning, warn
-from ..lag._mixture import Mixture
-from ..results._estimate import Draw, Estimate, Problem, Run
-from ..results._result import LagResult
-from ..sampler._chain import Placing
-from ._baselines import fit_by_drawing
+from ..._checks import check_count
+from ..._parallel import Workers
+from ..._random import entropy, stream
+from ..._typing import Floats, Seed
+from ..._warnings import ConvergenceWarning, warn
+from ...results._estimate import Draw, Estimate, Problem, Run
+from ...results._result import LagResult
+from ...sampler._chain import Placing
+from .._baselines import fit_by_drawing
+from .._imputing import Stage, few_coarsened, set_stage
+from .._problem import make_problem
 from ._gibbs import Step, Walk, extend
-from ._imputing import Stage, few_coarsened, set_stage
 from ._mixing import mixing
-from ._problem import make_problem
+from ._mixture import Mixture
 
 _WARM_UP_SHARE = 0.25
 _MOST_DOUBLINGS = 3

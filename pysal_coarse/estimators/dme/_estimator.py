@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_count
-from .._parallel import Workers
-from .._random import entropy, stream
-from .._typing import Floats, Seed
-from .._warnings import ConvergenceWarning, PerformanceWarning, warn
-from ..lag._marginal import MarginalLikelihood
-from ..lag._matrix import LagMatrix
-from ..lag._ml import RHO_LIMIT, LagFit, accurate_spectrum, fit_lag
-from ..results._estimate import Draw, Estimate, Problem, Run, combine_draws
-from ..results._result import LagResult
-from ..weights._links import check_bandwidth, lag_matrix, mean_neighbours
+from ..._checks import check_count
+from ..._parallel import Workers
+from ..._random import entropy, stream
+from ..._typing import Floats, Seed
+from ..._warnings import ConvergenceWarning, PerformanceWarning, warn
+from ...models._ml import RHO_LIMIT, LagFit, accurate_spectrum, fit_lag
+from ...models.algebra._matrix import LagMatrix
+from ...results._estimate import Draw, Estimate, Problem, Run, combine_draws
+from ...results._result import LagResult
+from ...weights._links import check_bandwidth, lag_matrix, mean_neighbours
+from .._baselines import fit_by_drawing, require_located
+from .._problem import make_problem
 from . import _cross_entropy
-from ._baselines import fit_by_drawing, require_located
-from ._problem import make_problem
+from ._marginal import MarginalLikelihood
 
 _TYPICAL_ITERATIONS = 25
 _PATIENT_MINUTES, _MOST_BYTES = 1.5, 2e9

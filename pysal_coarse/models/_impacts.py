@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from .._typing import Floats
-from ._matrix import LagMatrix
-from ._traces import Spectrum, chebyshev_moments, exact_probes
+from .algebra._matrix import LagMatrix
+from .algebra._traces import Spectrum, chebyshev_moments, exact_probes
 
 
 def exact_multipliers(spectrum: Spectrum, n: int, n_islands: int, rho: float) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats
+from ..._typing import Floats
 
 
 def mixing(chains: Floats) -> tuple[Floats, Floats]:

@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._typing import Floats
-from ..lag._matrix import chebyshev_degree
-from ..lag._mixture import draw_parameters, log_evidence, rho_posterior
-from ..lag._ml import LagSums
-from ..lag._traces import Spectrum, chebyshev_moments, exact_probes
-from ..sampler import _energy
-from ..sampler._chain import Chain, Placing
-from ..weights._links import lag_matrix
-from ._imputing import Stage
+from ..._typing import Floats
+from ...models._ml import LagSums
+from ...models.algebra._matrix import chebyshev_degree
+from ...models.algebra._traces import Spectrum, chebyshev_moments, exact_probes
+from ...sampler import _energy
+from ...sampler._chain import Chain, Placing
+from ...weights._links import lag_matrix
+from .._imputing import Stage
+from ._mixture import draw_parameters, log_evidence, rho_posterior
 
 # W's traces change little from one sweep to the next, and cost more than a sweep.
 _SWEEPS_PER_STEP = 2

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import eigsh
 
-from .._parallel import checkpoint
-from .._typing import Floats, Ints
+from ..._parallel import checkpoint
+from ..._typing import Floats, Ints
 from . import _envelope
 from ._products import BLOCK, advance, normalise
 

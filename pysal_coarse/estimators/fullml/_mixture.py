@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from .._typing import Floats
-from ._ml import RHO_LIMIT, LagSums
-from ._traces import Spectrum
+from ..._typing import Floats
+from ...models._ml import RHO_LIMIT, LagSums
+from ...models.algebra._traces import Spectrum
 
 _GRID = np.linspace(-1, 1, 81)
 _LEAST_EFFECTIVE_SHARE = 0.5

@@ -1,0 +1,5 @@
+"""The ``pysal-coarse`` command."""
+
+from ._main import main
+
+__all__ = ["main"]

@@ -1,1 +1,0 @@
-"""Reading the tables that geocoders and spreadsheets write. Internal."""

@@ -1,0 +1,1 @@
+"""From what is known about the rows to draws of their places. Internal."""

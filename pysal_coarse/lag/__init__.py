@@ -1,1 +1,0 @@
-"""The lag model for a known sparse W, on arrays. Internal."""

@@ -1,0 +1,1 @@
+"""Regressions for a known sparse W, on arrays. Internal."""

@@ -1,0 +1,1 @@
+"""Weight matrices, their log-determinants and their traces. Internal."""

@@ -1,0 +1,37 @@
+"""Neighbours within a distance, weighted by a kernel."""
+
+import numpy as np
+
+from .._typing import Floats
+from ..models.algebra._matrix import LagMatrix
+from ._kernels import Kernel
+from ._links import check_bandwidth, cross_matrix, lag_matrix
+from ._rule import Rule
+
+
+class Band(Rule):
+    """The rows within the kernel's bandwidth."""
+
+    bandwidth: float
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel, self.bandwidth = kernel, kernel.bandwidth
+
+    def describe(self, unit: str) -> tuple[str, str]:
+        """Name the kernel and the bandwidth."""
+        return "Kernel", f"{self.kernel.name}, bandwidth {self.bandwidth:g} ({unit})"
+
+    def check(self, xy: Floats) -> list[str]:
+        """Refuse a bandwidth under which nobody or everybody is a neighbour."""
+        check_bandwidth(xy, self.kernel)
+        return []
+
+    def matrix(self, xy: Floats, standardise: bool = True) -> LagMatrix:
+        """Return W for the points."""
+        return lag_matrix(xy, self.kernel, standardise)
+
+    def cross_lag(self, places: Floats, xy: Floats, values: Floats, mean: bool = True) -> Floats:
+        """Return the weighted mean or sum of the values near each place."""
+        links = cross_matrix(places, xy, self.kernel)
+        total = links.sum(axis=1)[:, None]
+        return links @ values / (np.where(total > 0, total, 1.0) if mean else 1.0)
