@@ -75,7 +75,8 @@ def test_output_files_keep_their_form(suffix, tmp_path):
 
 def test_a_stored_study_opens_whole(tmp_path):
     folder = shutil.copytree(FOLDER / "study", tmp_path / "study")
-    estimates = pc.study.replicate("A", ["ncm", "srem", "cip", "cmi"], 3, folder=folder)
+    with pytest.warns(pc.CoarseWarning, match="CalibratedMI come from an earlier revision"):
+        estimates = pc.study.replicate("A", ["ncm", "srem", "cip", "cmi"], 3, folder=folder)
     lines = (FOLDER / "study" / "results.jsonl").read_text().splitlines()
     stored = [json.loads(line)["rows"]["cmi"]["values"][0][0] for line in lines]
     found = estimates.query("method == 'CalibratedMI' and quantity == 'rho'")["estimate"]

@@ -1,3 +1,8 @@
+import dataclasses
+import json
+import shutil
+from pathlib import Path
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -71,6 +76,53 @@ def test_a_run_killed_in_mid_write_resumes_to_the_same_numbers(tmp_path, monkeyp
         pc.study.replicate(*QUICK, folder=tmp_path, seed=1)
     with pytest.raises(ValueError, match=r"other settings \(scenarios\)"):
         pc.study.replicate(pc.study.Scenario(intensity=lambda x, y: x), *QUICK[1:], folder=tmp_path)
+
+
+def test_an_unfinished_study_fits_a_revised_estimator_anew(tmp_path):
+    released = Path(__file__).parent / "released" / "0.1.0" / "study"
+    folder, call = (
+        shutil.copytree(released, tmp_path / "study"),
+        ("A", ["ncm", "srem", "cip", "cmi"], 3),
+    )
+    kept = (released / "results.jsonl").read_text().splitlines(keepends=True)[0]
+    (folder / "results.jsonl").write_text(kept)
+    with pytest.warns(pc.CoarseWarning, match="CalibratedMI .* fitted anew.*earlier-1"):
+        resumed = pc.study.replicate(*call, folder=folder)
+    assert (folder / "earlier-1" / "results.jsonl").read_text() == kept
+    rho = resumed.query("quantity == 'rho' and replication == 0").set_index("method")["estimate"]
+    assert rho["NCM"] == json.loads(kept)["rows"]["ncm"]["values"][0][0]
+    assert rho["CalibratedMI"] == pc.study.replicate("A", ["cmi"], 1)["estimate"].iloc[0]
+    pd.testing.assert_frame_equal(pc.study.replicate(*call, folder=folder), resumed)
+
+
+def test_revisions_in_a_folder(tmp_path, monkeypatch):
+    wanted = pc.study.replicate(*QUICK, folder=tmp_path)
+    settings, results = tmp_path / "settings.json", tmp_path / "results.jsonl"
+    head = json.loads(settings.read_text())
+    settings.write_text(json.dumps({"format": 1, "settings": head["settings"]}))
+    results.write_text(results.read_text().splitlines(keepends=True)[0])
+    pd.testing.assert_frame_equal(pc.study.replicate(*QUICK, folder=tmp_path), wanted)
+
+    results.write_text(results.read_text().splitlines(keepends=True)[0])
+    monkeypatch.setitem(_runner._REVISIONS, "cip", 2)
+    monkeypatch.setattr(_runner, "_quantities", lambda model: [[7.0, 6.0, 8.0]] * 8)
+    with pytest.warns(pc.CoarseWarning, match="CIP come from an earlier revision"):
+        first = pc.study.replicate(*QUICK, folder=tmp_path).query("replication == 0")
+    assert (first["estimate"] == 7).tolist() == (first["method"] == "CIP").tolist()
+    monkeypatch.undo()
+    with pytest.raises(ValueError, match="later revision of cip"):
+        pc.study.replicate(*QUICK, folder=tmp_path)
+    settings.write_text(json.dumps(head | {"format": 3}))
+    with pytest.raises(ValueError, match="format 3"):
+        pc.study.replicate(*QUICK, folder=tmp_path)
+
+
+def test_a_new_field_enters_the_fingerprint_only_when_changed():
+    wider = dataclasses.make_dataclass(
+        "Wider", [("extra", tuple, (0, 0))], bases=(pc.study.Scenario,), frozen=True
+    )
+    assert _runner._fingerprint(wider()) == _runner._fingerprint(pc.study.Scenario())
+    assert _runner._fingerprint(wider(extra=(1, 0)))["extra"] == [1, 0]
 
 
 def test_failures_are_counted():

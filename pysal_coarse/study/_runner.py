@@ -23,6 +23,16 @@ from ._scenarios import QUANTITIES, SCENARIOS, Scenario, scenario
 
 _Scenarios = str | Scenario | Iterable[str | Scenario]
 
+# Raise an estimator's revision when a change to it alters what a seed gives. The rest are at 1.
+_REVISIONS = {"cmi": 2, "fullml": 2}
+# A scenario's other fields enter its fingerprint only when changed, so that adding one does not
+# shut the folders that exist.
+_ALWAYS_IN_FINGERPRINT = (
+    *("name", "n", "rho", "beta", "sigma2", "bandwidth", "kernel", "share", "coarsening"),
+    *("hexagon_side", "regressor_mean", "regressor_sd", "regressor_range", "error_df"),
+    "design_seed",
+)
+
 
 def _quantities(model: LagResult) -> list[list[float]]:
     """Return the estimate and the interval of each of ``QUANTITIES``."""
@@ -36,9 +46,9 @@ def _quantities(model: LagResult) -> list[list[float]]:
 
 
 def _replication(
-    methods: list[str], seed: int, options: dict[str, Any], task: tuple[Scenario, int]
+    methods: list[str], seed: int, options: dict[str, Any], task: tuple[Scenario, int, list[str]]
 ) -> dict[str, Any]:
-    design, number = task
+    design, number, lacking = task
     data_seed, fit_seed = stream(seed, "replication", number).integers(2**63, size=2).tolist()
     for_data, options = split_options(options, methods)
     for_data = {
@@ -55,7 +65,7 @@ def _replication(
         ).with_bandwidth()
 
     outcomes: dict[str, Any] = {}
-    for method in methods:
+    for method in lacking:
         settings = {"engine": "sparse", "seed": fit_seed, "n_jobs": 1, "progress": False} | options
         try:
             with quietly():
@@ -86,11 +96,24 @@ def _fingerprint(design: Scenario) -> dict[str, Any]:
     digest = hashlib.sha256(
         b"".join((np.round(each, 6) + 0.0).tobytes() for each in arrays)
     ).hexdigest()
-    values = {field.name: getattr(design, field.name) for field in fields(design) if field.repr}
-    plain = {
-        key: np.asarray(value).tolist() for key, value in values.items() if not callable(value)
-    }
+    plain = {}
+    for field in fields(design):
+        value = getattr(design, field.name)
+        if not field.repr or callable(value):
+            continue
+        if field.name in _ALWAYS_IN_FINGERPRINT or not np.array_equal(value, field.default):  # type: ignore[arg-type]
+            plain[field.name] = np.asarray(value).tolist()
     return plain | {"data": digest[:16]}
+
+
+def _settle_revisions(journal: Journal, complete: bool) -> None:
+    """Keep one study from mixing the results of two revisions of an estimator."""
+    changed = " and ".join(ESTIMATORS[method]._label for method in journal.outdated)
+    stored = f"The stored results of {changed} come from an earlier revision"
+    if complete:
+        warn(f"{stored}, and are given as stored. Use another folder to fit anew.", CoarseWarning)
+    elif (copy := journal.set_outdated_aside()) is not None:
+        warn(f"{stored}, so they are fitted anew. The old ones are kept in {copy}.", CoarseWarning)
 
 
 def _designs(scenarios: _Scenarios | None) -> list[Scenario]:
@@ -132,7 +155,9 @@ def replicate(
     seed : int, default 0
         One seed gives one result, however the work is spread or interrupted.
     folder : path, optional
-        Where results are written as they arrive. The same call resumes from there.
+        Where results are written as they arrive. The same call resumes from there. If
+        an estimator has been revised since, a complete study is given as stored, with a
+        warning; an incomplete one fits it anew, and keeps the old files in a subfolder.
     n_jobs : int, optional
         Processes. Inside ``joblib.parallel_config(backend="dask")``, the work goes to
         the Dask cluster.
@@ -169,14 +194,22 @@ def replicate(
         "options": {key: repr(value) for key, value in options.items()},
     }
     journal = Journal(
-        folder, settings | {"scenarios": [_fingerprint(design) for design in designs]}
+        folder,
+        settings | {"scenarios": [_fingerprint(design) for design in designs]},
+        {method: _REVISIONS.get(method, 1) for method in methods},
     )
     tasks = {
         f"{number} {design.name}": (design, number)
         for design in designs
         for number in range(replications)
     }
-    pending = {key: task for key, task in tasks.items() if key not in journal.done}
+    if journal.outdated:
+        _settle_revisions(journal, not any(journal.lacking(key, methods) for key in tasks))
+    pending = {
+        key: (*task, lacking)
+        for key, task in tasks.items()
+        if (lacking := journal.lacking(key, methods))
+    }
     with Workers(
         n_jobs, progress, "Replications", small=len(pending) < 20, prefer="processes"
     ) as workers:
@@ -199,7 +232,8 @@ def replicate(
             outcome["error"],
         )
         for key, (design, number) in tasks.items()
-        for method, outcome in journal.done[key].items()
+        for method in methods
+        for outcome in [journal.done[key][method]]
         for (quantity, truth), (value, low, high) in zip(
             design.truth.items(), outcome["values"], strict=True
         )
