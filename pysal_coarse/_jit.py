@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.extending import overload
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -52,3 +53,23 @@ def vectorised(function: _Function) -> _Function:
 def shared(function: _Function) -> _Function:
     """Compile a helper that is too large to copy into each loop that calls it."""
     return _helper(function)
+
+
+class Generic:
+    """A helper whose body depends on the named tuple that is its first argument."""
+
+    def __init__(self, declaration: Callable[..., Any]) -> None:
+        self._bodies: dict[type, Callable[..., Any]] = {}
+
+        @overload(declaration, jit_options=_OPTIONS | {"forceinline": True}, strict=False)
+        def choose(*arguments: Any) -> Callable[..., Any]:
+            return self._bodies[arguments[0].instance_class]
+
+    def register(self, kind: type) -> Callable[[_Function], _Function]:
+        """Return a decorator that makes a function the body for ``kind``."""
+
+        def keep(body: _Function) -> _Function:
+            self._bodies[kind] = body
+            return body
+
+        return keep

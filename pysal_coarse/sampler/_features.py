@@ -1,0 +1,121 @@
+"""What a map's features would be with a located unit at each of several sites."""
+
+import math
+from typing import Any
+
+from .._jit import compiled, inlined, shared, signed, unsigned
+from .._typing import Floats, Ints
+from ._lanes import WIDTH, Lanes, add_outer, lane, load, store, zeros
+from ._neighbours import Touched, lift, probe, settle
+from ._terms import (
+    CONSTANT,
+    LAG_LAG,
+    LAG_OWN,
+    MODIFIER_OWN,
+    N_ROWS,
+    OWN_OWN,
+    SCALES,
+    Sites,
+    State,
+    modifiers,
+    own_at,
+    set_likeness_features,
+)
+
+_DISTANCE_FLOOR = 0.1  # of the unit of distance; rows of one building are not infinitely near
+
+
+@shared
+def _describe(
+    site_xy: Floats,
+    own: Floats,
+    nearest: Ints,
+    unit: float,
+    site: int,
+    skip: int,
+    out: Floats,
+    row: int,
+) -> None:
+    """Write, for each scale, the mean values of a site's nearest located units but ``skip``.
+
+    The first lane gets the log of the distance to the last of them.
+    """
+    sums, seen, rank, j = zeros(), 0, 0, 0
+    for scale in range(len(SCALES)):
+        while seen < SCALES[scale]:
+            j = signed(nearest[site, rank])
+            rank += 1
+            if j != skip:
+                sums, seen = sums + load(own, j), seen + 1
+        gap = math.hypot(site_xy[j, 0] - site_xy[site, 0], site_xy[j, 1] - site_xy[site, 1])
+        store(out, row + scale, sums * (1 / seen))
+        out[row + scale, CONSTANT] = math.log(gap / unit + _DISTANCE_FLOOR)
+
+
+@compiled
+def describe(site_xy: Floats, own: Floats, nearest: Ints, unit: float, traits: Floats) -> None:
+    """Write the traits of every site. The located units' own places are the first sites."""
+    for site in range(site_xy.shape[0]):
+        _describe(site_xy, own, nearest, unit, site, signed(-1), traits, len(SCALES) * site)
+
+
+@inlined
+def _add_changes(state: State, own: Lanes, touched: Touched, count: int, features: Floats) -> None:
+    """Add the features that the probed arrival brings, for itself and for others."""
+    for k in range(count + 1):
+        values, old, old_modifiers = own, zeros(), zeros()
+        if k < count:
+            j = unsigned(touched.unit[k])
+            values, old = load(state.own, j), load(state.lag, j)
+            old_modifiers = modifiers(state, values, old, state.sparsity[j])
+        new = load(touched.lag, k)
+        new_modifiers = modifiers(state, values, new, touched.sparsity[k])
+        add_outer(features, LAG_OWN, new - old, values)
+        add_outer(features, MODIFIER_OWN, new_modifiers - old_modifiers, values)
+        for a in range(WIDTH):
+            change = new * lane(new, a) - old * lane(old, a)
+            store(features, LAG_LAG + a, load(features, LAG_LAG + a) + change)
+
+
+@compiled
+def contrast(
+    index: Any,
+    state: State,
+    sites: Sites,
+    nearest: Ints,
+    unit_of_distance: float,
+    touched: Touched,
+    cases: Ints,
+    alternatives: Ints,
+    wanted: Ints,
+    room: Floats,
+    out: Floats,
+) -> None:
+    """Write to ``out[i, a]`` the features with case i at an alternative, less those at home.
+
+    ``wanted`` holds positions in the flattened table of features. ``room`` has
+    ``N_ROWS + len(SCALES)`` rows.
+    """
+    for i in range(cases.size):
+        unit, last = signed(cases[i]), alternatives.shape[1] - 1
+        lift(index, state, unit, touched)
+        for a in range(-1, last + 1):
+            site = unit if a < 0 else signed(alternatives[i, a])
+            own = own_at(state, sites, unit, site)
+            for row in range(N_ROWS):
+                store(room, row, zeros())
+            count = probe(index, state, site, sites.xy[site, 0], sites.xy[site, 1], own, touched)
+            _add_changes(state, own, touched, count, room)
+            add_outer(room, OWN_OWN, own, own)
+            traits, row = sites.traits, len(SCALES) * site
+            for rank in range(nearest.shape[1] - 1):
+                if nearest[site, rank] == unit:  # a case must not find itself there
+                    traits, row = room, N_ROWS
+                    _describe(sites.xy, state.own, nearest, unit_of_distance, site, unit, room, row)
+            for scale in range(len(SCALES)):
+                set_likeness_features(room, own, load(traits, row + scale), scale)
+            # The features at home wait in the last alternative's place.
+            for f in range(wanted.size):
+                value = room[unsigned(wanted[f] >> 3), unsigned(wanted[f] & 7)]
+                out[i, last if a < 0 else a, f] = value if a < 0 else value - out[i, last, f]
+        settle(index, state, unit, unit, touched)

@@ -1,0 +1,139 @@
+"""Metropolis moves of the coarsened units among their pools of sites."""
+
+import math
+from typing import Any, NamedTuple
+
+from .._jit import compiled, inlined, shared, signed, unsigned
+from .._typing import Bits, Floats, Ints
+from ._determinant import Pointers, follow_move
+from ._lanes import Lanes, load, store, total
+from ._neighbours import Touched, add_up, lift, probe, settle
+from ._terms import Sites, State, own_at, site_score, uniform, unit_score
+
+
+class Movers(NamedTuple):
+    """The last units of the state. Mover m is at ``site[m]``, within ``pool[m]``.
+
+    Each gets ``tries`` proposals. A proposal is the end of ``steps`` cheap Metropolis
+    steps under the coefficients ``surrogate``, which look at the site alone.
+    """
+
+    site: Ints
+    pool: Ints
+    surrogate: Floats
+    tries: int
+    steps: int
+
+
+@compiled
+def add_up_all(index: Any, state: State, first: int, last: int) -> None:
+    """Compute the lags of a range of units afresh."""
+    for unit in range(first, last):
+        add_up(index, state, unit)
+
+
+@inlined
+def _score(state: State, table: Floats, unit: int) -> float:
+    own, lag = load(state.own, unit), load(state.lag, unit)
+    return total(unit_score(state, table, own, lag, state.sparsity[unit]))
+
+
+@compiled
+def rescore(state: State, table: Floats) -> None:
+    """Store each unit's present score, after the coefficients have changed."""
+    for unit in range(state.score.size):
+        state.score[unit] = _score(state, table, unit)
+
+
+@shared
+def _rescore_touched(state: State, table: Floats, touched: Touched, count: int) -> float:
+    """Store the scores of the units listed; return by how much their sum fell."""
+    fall = 0.0
+    for k in range(count):
+        j = unsigned(touched.unit[k])
+        score = _score(state, table, j)
+        fall += state.score[j] - score
+        state.score[j] = score
+    return fall
+
+
+@inlined
+def _gain(state: State, table: Floats, own: Lanes, touched: Touched, count: int) -> float:
+    """Return the gain in log-probability of the arrival that was probed."""
+    after, before = own * 0, 0.0
+    for k in range(count + 1):
+        j = unsigned(touched.unit[k])
+        values = load(state.own, j) if k < count else own
+        after = after + unit_score(state, table, values, load(touched.lag, k), touched.sparsity[k])
+        before += state.score[j] if k < count else 0.0
+    return total(after) - before
+
+
+@inlined
+def _accepts(change: float, seed: Bits) -> bool:
+    return change >= 0 or (change > -20 and uniform(seed) < math.exp(change))
+
+
+@inlined
+def _propose(
+    state: State, sites: Sites, movers: Movers, unit: int, mover: int, site: int, seed: Bits
+) -> tuple[int, float]:
+    """Return a proposed site, and by how much the surrogate prefers it."""
+    low, high = movers.pool[mover, 0], movers.pool[mover, 1]
+    start = held = site_score(sites, movers.surrogate, own_at(state, sites, unit, site), site)
+    for _ in range(movers.steps):
+        offer = low + int(uniform(seed) * (high - low))
+        offered = site_score(sites, movers.surrogate, own_at(state, sites, unit, offer), offer)
+        if _accepts(offered - held, seed):
+            site, held = offer, offered
+    return site, held - start
+
+
+@compiled
+def sweep(
+    index: Any,
+    state: State,
+    sites: Sites,
+    table: Floats,
+    movers: Movers,
+    touched: Touched,
+    pointers: Pointers | None,
+    seed: Bits,
+    first: int,
+    last: int,
+) -> int:
+    """Give each mover of a range its proposals; return how many movers moved.
+
+    The proposals make a reversible chain on the score alone. With ``pointers``, its end
+    point is then accepted or refused on the determinant.
+    """
+    xy, moved = state.xy, 0
+    for mover in range(first, last):
+        unit = xy.shape[0] - movers.site.size + mover
+        site = old = signed(movers.site[mover])
+        held = state.score[unit] + site_score(sites, table, load(state.own, unit), site)
+        held += _rescore_touched(state, table, touched, lift(index, state, unit, touched))
+        for _ in range(movers.tries):
+            offer, favour = _propose(state, sites, movers, unit, mover, site, seed)
+            if offer == site:
+                continue
+            own = own_at(state, sites, unit, offer)
+            count = probe(index, state, offer, sites.xy[offer, 0], sites.xy[offer, 1], own, touched)
+            offered = _gain(state, table, own, touched, count) + site_score(
+                sites, table, own, offer
+            )
+            if _accepts(offered - held - favour, seed):
+                site, held = offer, offered
+
+        if pointers is not None:  # noqa: SIM102 (numba compiles this only if there are any)
+            if site != old and not follow_move(
+                index, state, pointers, seed, unit, sites.xy[site, 0], sites.xy[site, 1]
+            ):
+                site = old
+        movers.site[mover], xy[unit, 0], xy[unit, 1] = site, sites.xy[site, 0], sites.xy[site, 1]
+        store(state.own, unit, own_at(state, sites, unit, site))
+        count = settle(index, state, unit, site, touched)
+        touched.unit[count] = unit
+        _rescore_touched(state, table, touched, count + 1)
+        moved += site != old
+    return moved

@@ -1,0 +1,120 @@
+"""The log-probability of a map, as a sum over units of products of what each carries.
+
+A unit has its ``own`` values, of which the first is 1; their spatial ``lag``, which is 0
+for an island; and a ``sparsity`` from 0 to 1, which is high where its lag rests on few
+or distant neighbours. Features are outer products of these, and a table of the same
+shape holds their coefficients. Row ``LAG_OWN + a``, lane b is ``lag[a] * own[b]``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import inlined
+from .._typing import Bits, Floats
+from ._lanes import WIDTH, Lanes, combine, lane, load, pack, store, total
+
+LAG_OWN, MODIFIER_OWN, LAG_LAG, OWN_OWN, LIKENESS = range(0, 5 * WIDTH, WIDTH)
+# Each scale of likeness has a row for the site's traits, one for their squared
+# differences from the unit's values, and one for those differences times the residual's.
+TRAIT, DIFFERENCE_SQUARED, DIFFERENCE_RESIDUAL = range(3)
+SCALES = (3, 12)  # numbers of nearest located units that describe a site
+N_ROWS = LIKENESS + 3 * len(SCALES)
+
+CONSTANT, RESIDUAL, FITTED = range(3)  # lanes of ``own``; regressors fill the rest
+SPARSE, SPARSE_LAG, SPARSE_RESIDUAL, SPARSE_FITTED = range(4)  # lanes of ``modifiers``
+SPARSE_SQUARED, SPARSE_LAG_SQUARED, LINKED_RESIDUAL = range(4, 7)
+
+
+class State(NamedTuple):
+    """A map in progress. ``y_loadings`` gives y from the residual and the fitted value."""
+
+    xy: Floats
+    own: Floats
+    lag: Floats
+    sparsity: Floats
+    score: Floats
+    y_loadings: tuple[np.float32, np.float32]
+
+
+class Sites(NamedTuple):
+    """The places that units may take, and what a unit finds there.
+
+    Row ``len(SCALES) * site + q`` of ``traits`` describes the site at scale q. If
+    ``site_factor`` has rows, a unit's values depend on its site: they are ``mixing``
+    applied to ``unit_factor[unit] * site_factor[site]``.
+    """
+
+    xy: Floats
+    traits: Floats
+    unit_factor: Floats
+    site_factor: Floats
+    mixing: Floats
+
+
+@inlined
+def uniform(seed: Bits) -> float:
+    """Return the next number in [0, 1) of Steele's SplitMix64 stream."""
+    seed[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = (seed[0] ^ (seed[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def own_at(state: State, sites: Sites, unit: int, site: int) -> Lanes:
+    """Return the values that a unit has at a site."""
+    if sites.site_factor.shape[0] == 0:
+        return load(state.own, unit)
+    return combine(sites.mixing, 0, load(sites.unit_factor, unit) * load(sites.site_factor, site))
+
+
+@inlined
+def modifiers(state: State, own: Lanes, lag: Lanes, sparsity: float) -> Lanes:
+    """Return the terms by which sparse places and islands depart from the rest."""
+    lag_of_y = state.y_loadings[0] * lane(lag, RESIDUAL) + state.y_loadings[1] * lane(lag, FITTED)
+    return pack(
+        sparsity,
+        sparsity * lag_of_y,
+        sparsity * lane(own, RESIDUAL),
+        sparsity * lane(own, FITTED),
+        sparsity * sparsity,
+        sparsity * lag_of_y * lag_of_y,
+        lane(lag, CONSTANT) * lane(own, RESIDUAL),
+        0,
+    )
+
+
+@inlined
+def unit_score(state: State, table: Floats, own: Lanes, lag: Lanes, sparsity: float) -> Lanes:
+    """Return lanes whose total is a unit's share of the log-probability."""
+    on_own = combine(table, LAG_OWN, lag) + combine(
+        table, MODIFIER_OWN, modifiers(state, own, lag, sparsity)
+    )
+    return own * on_own + lag * combine(table, LAG_LAG, lag)
+
+
+@inlined
+def site_score(sites: Sites, table: Floats, own: Lanes, site: int) -> float:
+    """Return the part of the log-probability that no other mover affects."""
+    if sites.traits.shape[0] == 0:
+        return 0.0
+    result = own * 0
+    if sites.site_factor.shape[0]:
+        result = own * combine(table, OWN_OWN, own)
+    for scale in range(len(SCALES)):
+        trait, row = load(sites.traits, len(SCALES) * site + scale), LIKENESS + 3 * scale
+        gap = trait - own
+        on_gap = load(table, row + DIFFERENCE_SQUARED) * gap
+        on_gap = on_gap + load(table, row + DIFFERENCE_RESIDUAL) * lane(gap, RESIDUAL)
+        result = result + load(table, row + TRAIT) * trait + gap * on_gap
+    return total(result)
+
+
+@inlined
+def set_likeness_features(features: Floats, own: Lanes, trait: Lanes, scale: int) -> None:
+    """Write the features that compare a unit with the located units near a site."""
+    gap, row = trait - own, LIKENESS + 3 * scale
+    store(features, row + TRAIT, trait)
+    store(features, row + DIFFERENCE_SQUARED, gap * gap)
+    store(features, row + DIFFERENCE_RESIDUAL, gap * lane(gap, RESIDUAL))
