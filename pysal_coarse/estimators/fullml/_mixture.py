@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import softmax
 
 from ..._typing import Floats
-from ...models._ml import RHO_LIMIT, LagSums
+from ...models.algebra._determinant import RHO_LIMIT
 from ...models.algebra._traces import Spectrum
+from ._sums import LagSums
 
 _GRID = np.linspace(-1, 1, 81)
 _LEAST_EFFECTIVE_SHARE = 0.5

@@ -1,0 +1,78 @@
+"""FullML's Markov chain, which alternates the locations and the parameters."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..._typing import Floats, Ints
+from ...models.algebra._matrix import chebyshev_degree
+from ...models.algebra._traces import Spectrum, chebyshev_moments, exact_probes
+from ...sampler._markov import Chain
+from ...sampler._terms import FITTED, LAG_LAG, LAG_OWN, RESIDUAL
+from ...weights._rule import Rule
+from ._mixture import draw_parameters, log_evidence, rho_posterior
+from ._prior import Prior
+from ._sums import LagSums
+
+# The prior uses neither of these lanes. The lag of the second is never read.
+Y, UNEXPLAINED = RESIDUAL, FITTED
+# W's traces change little from one sweep to the next, and cost more than a sweep.
+_SWEEPS_PER_STEP = 2
+_TRIES, _SURROGATE_STEPS = 8, 4
+_STORED_PLACINGS = 16
+_LEAST_DEGREE, _MOST_DEGREE = 8, 200
+
+
+@dataclass(frozen=True)
+class Step:
+    """What the likelihood needs of one placing, and theta's mean given that."""
+
+    sums: LagSums
+    moments: Floats
+    evidence: float
+    theta: Floats
+
+
+@dataclass
+class Walk:
+    """A chain's history, with the movers' sites at some of its steps."""
+
+    rng: np.random.Generator
+    steps: list[Step] = field(default_factory=list)
+    placings: dict[int, Ints] = field(default_factory=dict)
+
+
+def set_lag_model(chain: Chain, basis: Floats, theta: Floats, sig2: float) -> None:
+    """Make the chain sample the locations given y, under this lag model."""
+    own, rho = chain.state.own, theta[-1]
+    own[:, UNEXPLAINED] = own[:, Y] - basis @ theta[:-1]
+    chain.coefficients[LAG_OWN + Y, UNEXPLAINED] = rho / sig2
+    chain.coefficients[LAG_LAG + Y, Y] = -rho * rho / (2 * sig2)
+    chain.set_determinant(rho)
+
+
+def extend(y: Floats, basis: Floats, prior: Prior, rule: Rule, count: int, walk: Walk) -> Walk:
+    """Add ``count`` steps to a chain, which starts from the intensity if it is new."""
+    rng, steps, own = walk.rng, walk.steps, prior.layout.own.copy()
+    own[:, Y] = y
+    chain = Chain(replace(prior.layout, own=own), rng, walk.placings.get(len(steps) - 1))
+    chain.coefficients, chain.surrogate = prior.coefficients.copy(), prior.surrogate
+    centre, width = (steps[-1].theta[-1] if steps else 0.5), 6 / np.sqrt(len(basis))
+    for left in range(count - 1, -1, -1):
+        matrix = rule.matrix(chain.state.xy)
+        degree = np.clip(chebyshev_degree(centre, 0.1 / matrix.n), _LEAST_DEGREE, _MOST_DEGREE)
+        moments = chebyshev_moments(matrix, int(degree), exact_probes(matrix, 8, budget=2e4), rng)
+        spectrum = Spectrum.from_moments(moments)
+        for sweep in range(_SWEEPS_PER_STEP):
+            sums = LagSums.of(y, basis, chain.state.lag[:, Y].astype(float))
+            grid, density = rho_posterior(sums, spectrum, centre, width)
+            mass = np.exp(density - density.max())
+            centre = float(grid @ mass / mass.sum())
+            width = 7 * max(float(np.sqrt((grid - centre) ** 2 @ mass / mass.sum())), 1e-6)
+            if sweep == 0:
+                steps.append(Step(sums, moments, log_evidence(grid, density), sums.theta(centre)))
+            set_lag_model(chain, basis, *draw_parameters(sums, grid, density, rng))
+            chain.sweep(_TRIES, _SURROGATE_STEPS if prior.surrogate.any() else 1)
+        if left % max(1, count // _STORED_PLACINGS) == 0:
+            walk.placings[len(steps) - 1] = chain.site.copy()
+    return walk

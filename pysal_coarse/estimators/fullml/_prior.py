@@ -1,0 +1,77 @@
+"""FullML's prior for the places: the intensity, tilted by x where neighbours are alike in it."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..._parallel import Workers
+from ..._random import stream
+from ..._typing import Floats, Ints
+from ..._warnings import warn
+from ...imputation._calibration import Calibration
+from ...imputation._columns import clustered_directions, regressors_only
+from ...imputation._family import Family
+from ...imputation._sampling import choose_cases, choose_effort, warm_up
+from ...imputation._setting import Setting, Surroundings, arrange, lay_out, others_among
+from ...locations._locations import Locations
+from ...sampler._markov import Layout, no_coefficients
+from ...weights._rule import Rule
+
+_LEAST_LOCATED = 30
+_LEAST_LOCATED_SHARE = 0.4  # simulations show a bias beyond 0.04 in rho only below this
+_ROUNDS, _CHAINS = 10, 2
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The sampler's layout, and the coefficients that give a map's prior probability."""
+
+    setting: Setting
+    layout: Layout
+    coefficients: Floats
+    surrogate: Floats
+    notes: tuple[str, ...]
+
+
+def _clustered(x: Floats, xy: Floats) -> Floats:
+    """Return the combinations of x in which the first ``len(xy)`` rows are clearly alike."""
+    if len(xy) < _LEAST_LOCATED or x.shape[1] == 0:
+        return x[:, :0]
+    near: Ints = others_among(KDTree(xy).query(xy, k=4)[1])
+    directions, likeness = clustered_directions(x, near, x[:, :0])
+    # Chance alone gives a largest eigenvalue near sqrt(K / n).
+    return directions[:, likeness > (2.5 + np.sqrt(x.shape[1])) / np.sqrt(len(xy))]
+
+
+def learn_prior(x: Floats, locations: Locations, rule: Rule, seed: int, workers: Workers) -> Prior:
+    """Learn from the located rows, and from x alone, where a row is likely to lie."""
+    rng, located = stream(seed, "fullml"), locations.located
+    by_located = np.argsort(~located, kind="stable")
+    directions = _clustered(x[by_located], locations.xy[located])[np.argsort(by_located)]
+    learns = directions.shape[1] > 0
+    rows = choose_cases(locations, rng) if learns else np.empty(0, dtype=int)
+    setting = arrange(locations, rows, rng)
+    order, start = setting.order, setting.random_map(rng)
+    notes = rule.check(setting.site_xy[start])
+    too_few = located.sum() < max(_LEAST_LOCATED, _LEAST_LOCATED_SHARE * located.size)
+    if too_few and (learns or _clustered(x[order], setting.site_xy[start]).size):
+        message = (
+            f"Neighbours are alike in x, and {located.sum():,} located rows of "
+            f"{located.size:,} are too few for FullML to learn how. Its rho is likely to be "
+            "too low, and its intervals too short."
+        )
+        notes.append(warn(message))
+    columns = regressors_only(directions[order])
+    around = Surroundings.of(setting, workers) if learns else None
+    layout = lay_out(setting, columns, rule, start, around)
+    if around is None:
+        return Prior(setting, layout, no_coefficients(), no_coefficients(), tuple(notes))
+
+    family, cases = Family.of(columns.used, islands=True, moving=False), np.argsort(order)[rows]
+    effort = choose_effort(cases.size, locations.n_coarsened)
+    model = Calibration(setting, layout, around, family, np.sort(cases), effort, None)
+    ends = workers.map(functools.partial(warm_up, model, _ROUNDS, seed), range(_CHAINS))
+    eta = np.mean([end.eta for end in ends], axis=0)
+    return Prior(setting, layout, family.table(eta), family.table(ends[0].surrogate), tuple(notes))

@@ -1,0 +1,167 @@
+"""The few columns that stand for y and all the regressors while points move.
+
+They are the constant, the least-squares residual and fitted value, and the combinations
+of regressors in which neighbours are most alike. With up to six regressors that is all
+of them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
+from ..sampler._lanes import WIDTH
+from ..sampler._terms import CONSTANT, FITTED, RESIDUAL
+
+FIRST_REGRESSOR = FITTED + 1
+ROOM = WIDTH - FIRST_REGRESSOR
+_NEGLIGIBLE = 1e-8  # a variance, beside that of a standardised column
+
+
+class Factored(NamedTuple):
+    """Regressors that depend on the place: ``offset[i] + by_unit[i] * by_site[s]``."""
+
+    offset: Floats
+    by_unit: Floats
+    by_site: Floats
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Unit i at site s carries ``(unit_factor[i] * site_factor[s]) @ mixing``.
+
+    ``site_factor`` has no rows if nothing depends on the site. The standardised y is
+    ``y_loadings`` times the residual and the fitted value. Lanes not ``used`` hold 0.
+    """
+
+    unit_factor: Floats
+    site_factor: Floats
+    mixing: Floats
+    used: Bools
+    y_loadings: tuple[float, float]
+
+    def at(self, sites: Ints) -> Floats:
+        """Return each unit's values, with the units at these sites."""
+        factor = self.site_factor[sites] if len(self.site_factor) else 1
+        return ((self.unit_factor * factor) @ self.mixing).astype(np.float32)
+
+
+def _standardised(columns: Floats) -> Floats:
+    spread = columns.std(axis=0)
+    return (columns - columns.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+
+
+def clustered_directions(x: Floats, near: Ints, besides: Floats) -> tuple[Floats, Floats]:
+    """Return uncorrelated combinations of x, and their correlations between neighbours.
+
+    The most correlated come first. ``near`` lists neighbours for each of the first rows.
+    What the columns ``besides`` explain is left out.
+    """
+    x, besides = _standardised(x), _standardised(besides)
+    x = x - besides @ np.linalg.lstsq(besides.T @ besides, besides.T @ x, rcond=_NEGLIGIBLE)[0]
+    variance, axes = np.linalg.eigh(x.T @ x / len(x))
+    whitening = axes[:, variance > _NEGLIGIBLE] / np.sqrt(variance[variance > _NEGLIGIBLE])
+    cross = x[: len(near)].T @ sum(x[column] for column in near.T) / near.size
+    likeness, rotation = np.linalg.eigh(whitening.T @ (cross + cross.T) @ whitening / 2)
+    return x @ (whitening @ rotation[:, ::-1][:, :ROOM]), likeness[::-1][:ROOM]
+
+
+def _slopes(y: Floats, x: Floats) -> Floats:
+    spread = np.where(x.std(axis=0) > 0, x.std(axis=0), 1.0)
+    x = (x - x.mean(axis=0)) / spread
+    return np.linalg.lstsq(x.T @ x, x.T @ y, rcond=1e-12)[0] / spread
+
+
+def _compressed(moving: Factored, slopes: Floats, sites: Ints) -> tuple[Factored, Floats]:
+    """Fit the moving regressors into the lanes that there are.
+
+    Those that depend on the place alone give way to their part of the fitted value.
+    If there are still too many, the least important are left out.
+    """
+    _, by_unit, by_site = moving
+    if by_site.shape[1] > ROOM:
+        alone = np.ptp(by_unit, axis=0) <= 1e-9 * np.abs(by_unit[0])
+        combined = by_site[:, alone] @ (by_unit[0, alone] * slopes[alone])
+        effect = np.abs(slopes) * (by_unit * by_site[sites]).std(axis=0)
+        kept = np.lexsort((-effect, alone))[: ROOM - 1]
+        by_unit = np.column_stack([np.ones(len(by_unit)), by_unit[:, kept]])
+        by_site = np.column_stack([combined, by_site[:, kept]])
+        slopes = np.append(1.0, np.where(alone, 0.0, slopes)[kept])
+    # Single precision cannot take a large mean out later.
+    centred = by_site - by_site[sites].mean(axis=0)
+    return Factored(moving.offset, by_unit, centred), slopes
+
+
+def _whitening(values: Floats, slopes: Floats) -> tuple[Floats, Bools, tuple[float, float]]:
+    """Return the matrix that completes the residual and the fit, and standardises all."""
+    mixing = np.eye(WIDTH)
+    moving = slice(FIRST_REGRESSOR, FIRST_REGRESSOR + slopes.size)
+    mixing[moving, RESIDUAL], mixing[moving, FITTED] = -slopes, slopes
+    products, used, spreads = (
+        values.T @ values / len(values),
+        np.zeros(WIDTH, bool),
+        np.zeros(WIDTH),
+    )
+    used[CONSTANT] = True
+    for lane in range(RESIDUAL, WIDTH):
+        column = mixing[:, lane]
+        size = max(column @ products @ column, float(lane <= FITTED))
+        for earlier in [CONSTANT, *range(FITTED, lane)]:
+            column -= (column @ products @ mixing[:, earlier]) * mixing[:, earlier]
+        variance = column @ products @ column
+        used[lane] = variance > _NEGLIGIBLE * size
+        spreads[lane] = np.sqrt(variance) if used[lane] else 0.0
+        column *= 1 / spreads[lane] if used[lane] else 0.0
+    return mixing, used, (float(spreads[RESIDUAL]), float(spreads[FITTED]))
+
+
+def summarise(
+    y: Floats,
+    x: Floats,
+    near: Ints,
+    sites: Ints,
+    absorb: Callable[[Floats], Floats] | None,
+    moving: Factored | None,
+) -> Columns:
+    """Choose the columns. The units are at ``sites``, and the first ``len(near)`` are located.
+
+    ``x`` leaves out the regressors that are ``moving``.
+    """
+    y, n_static = _standardised(y), x.shape[1]
+    moved = np.empty((len(y), 0))
+    if moving is not None:
+        moved = moving.offset + moving.by_unit * moving.by_site[sites]
+    table = np.column_stack([y, x, moved])
+    table = table - table.mean(axis=0) if absorb is None else absorb(table)
+    known = slice(None if moving is None else len(near))  # rows whose regressors are right
+    slopes = _slopes(table[known, 0], table[known, 1:])
+    residual = table[:, 0] - table[:, 1:] @ slopes
+
+    factor, site_factor, slopes = np.zeros((len(y), WIDTH)), np.empty((0, WIDTH)), slopes[n_static:]
+    if moving is not None:
+        moving, slopes = _compressed(moving, slopes, sites)
+        lanes = slice(FIRST_REGRESSOR, FIRST_REGRESSOR + slopes.size)
+        site_factor = np.ones((len(moving.by_site), WIDTH), np.float32)
+        factor[:, lanes], site_factor[:, lanes] = moving.by_unit, moving.by_site
+        residual = residual + (moving.by_unit * moving.by_site[sites]) @ slopes
+    factor[:, CONSTANT], factor[:, RESIDUAL], factor[:, FITTED] = 1.0, residual, y - residual
+    besides = factor[:, [FITTED] if factor[:, FITTED].var() > _NEGLIGIBLE else []]
+    others = clustered_directions(x, near, besides)[0][:, : ROOM - slopes.size]
+    factor[:, FIRST_REGRESSOR + slopes.size :][:, : others.shape[1]] = others
+    mixing, used, loadings = _whitening(
+        factor * site_factor[sites] if len(site_factor) else factor, slopes
+    )
+    unit_factor, site_factor, mixing = (
+        np.ascontiguousarray(each, np.float32) for each in (factor, site_factor, mixing)
+    )
+    return Columns(unit_factor, site_factor, mixing, used, loadings)
+
+
+def regressors_only(directions: Floats) -> Columns:
+    """Return columns that know nothing of y."""
+    factor, lanes = np.zeros((len(directions), WIDTH), np.float32), directions.shape[1]
+    factor[:, CONSTANT], factor[:, FIRST_REGRESSOR : FIRST_REGRESSOR + lanes] = 1.0, directions
+    nothing, identity = np.empty((0, WIDTH), np.float32), np.eye(WIDTH, dtype=np.float32)
+    return Columns(factor, nothing, identity, factor.any(axis=0), (0.0, 0.0))

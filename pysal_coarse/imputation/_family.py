@@ -1,0 +1,83 @@
+"""Which features the imputation model has, and which of them share a prior."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
+from ..sampler import _terms as t
+from ..sampler._lanes import WIDTH
+from ..sampler._markov import no_coefficients
+from ..sampler._terms import CONSTANT, FITTED, RESIDUAL
+
+
+class Group(IntEnum):
+    """Features whose coefficients have one prior variance."""
+
+    DENSITY = 0  # how crowded a place is, whoever is there
+    DEPENDENCE = 1  # the residual, and its lag, with each other and with the fitted value
+    CLUSTERING = 2  # each regressor with its own lag, and with the density
+    CROSS = 3  # other products of two columns
+    HETEROGENEITY = 4  # dependence and variance that differ between dense and sparse places
+
+
+def _product_group(a: int, b: int) -> Group:
+    if a == b == CONSTANT:
+        return Group.DENSITY
+    if RESIDUAL in (a, b):
+        return Group.DEPENDENCE if max(a, b) <= FITTED else Group.CROSS
+    return Group.CLUSTERING if a == b or CONSTANT in (a, b) else Group.CROSS
+
+
+@dataclass(frozen=True)
+class Family:
+    """``position`` is each feature's place in the sampler's flattened table."""
+
+    position: Ints
+    group: Ints
+
+    @classmethod
+    def of(cls, used: Bools, *, islands: bool, moving: bool) -> "Family":
+        """List the features of the lanes that are ``used``."""
+        lanes = np.flatnonzero(used).tolist()
+        found: dict[tuple[int, int], Group] = {}
+        for a in lanes:
+            for b in lanes:
+                if a != CONSTANT or islands:
+                    found[t.LAG_OWN + a, b] = _product_group(a, b)
+                if CONSTANT < a <= b:
+                    found[t.LAG_LAG + a, b] = _product_group(a, b)
+                if moving and a <= b != CONSTANT:
+                    found[t.OWN_OWN + a, b] = _product_group(a, b)
+            found[t.MODIFIER_OWN + t.SPARSE, a] = _product_group(CONSTANT, a)
+            for first in range(t.LIKENESS, t.N_ROWS, 3):
+                found[first + t.TRAIT, a] = _product_group(CONSTANT, a)
+                if a != CONSTANT:
+                    found[first + t.DIFFERENCE_SQUARED, a] = _product_group(a, a)
+                if a > RESIDUAL and used[RESIDUAL]:
+                    found[first + t.DIFFERENCE_RESIDUAL, a] = _product_group(a, RESIDUAL)
+        found[t.MODIFIER_OWN + t.SPARSE_SQUARED, CONSTANT] = Group.DENSITY
+        for modifier, partners in {
+            t.SPARSE_LAG: (CONSTANT, RESIDUAL, FITTED),
+            t.SPARSE_RESIDUAL: (RESIDUAL, FITTED),
+            t.SPARSE_FITTED: (FITTED,),
+            t.SPARSE_LAG_SQUARED: (CONSTANT,),
+            t.LINKED_RESIDUAL: (RESIDUAL,) if islands else (),
+        }.items():
+            for b in partners:
+                if used[RESIDUAL] and used[b]:
+                    found[t.MODIFIER_OWN + modifier, b] = Group.HETEROGENEITY
+        position = np.array([row * WIDTH + lane for row, lane in found])
+        return cls(position, np.array(list(found.values())))
+
+    @property
+    def site_only(self) -> Bools:
+        """Mark the features that do not depend on where other movers are."""
+        return self.position >= t.OWN_OWN * WIDTH
+
+    def table(self, coefficients: Floats) -> Floats:
+        """Lay coefficients out for the sampler."""
+        table = no_coefficients()
+        table.flat[self.position] = coefficients
+        return table

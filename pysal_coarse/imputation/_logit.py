@@ -1,0 +1,79 @@
+"""Conditional logit with a normal prior, for the site that each case chose."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._parallel import checkpoint
+from .._typing import Floats
+
+_MOST_STEPS, _MOST_HALVINGS = 12, 10
+_SMALL_GAIN = 0.02  # in log-likelihood for each case: the quadratic is then accurate
+_LEAST_LOG_ODDS = -30  # keeps clear of subnormal numbers, which are very slow
+
+
+class Quadratic(NamedTuple):
+    """The log-likelihood near ``point``: its gradient, and minus its Hessian."""
+
+    point: Floats
+    gradient: Floats
+    information: Floats
+
+    def gradient_at(self, eta: Floats) -> Floats:
+        """Return the gradient elsewhere."""
+        return self.gradient - self.information @ (eta - self.point)
+
+    def maximum(self, centre: Floats, precision: Floats) -> Floats:
+        """Return the posterior mode under a prior with a diagonal precision."""
+        curvature = self.information + np.diag(precision)
+        return centre + np.linalg.solve(curvature, self.gradient_at(centre))
+
+
+def _chances(gaps: Floats, eta: Floats) -> tuple[float, Floats]:
+    """Return the log-likelihood, and each alternative's chance."""
+    utility = (gaps.reshape(-1, eta.size) @ eta.astype(gaps.dtype)).reshape(gaps.shape[:2])
+    utility = np.ascontiguousarray(utility.T)  # numpy is slow along a short last axis
+    top = np.maximum(utility.max(axis=0), 0)
+    odds = np.exp(np.maximum(utility - top, _LEAST_LOG_ODDS))
+    total = odds.sum(axis=0) + np.exp(-top)
+    return -float(np.sum(top + np.log(total), dtype=float)), (odds / total).T
+
+
+def _expand(gaps: Floats, chance: Floats, eta: Floats, weight: float) -> Quadratic:
+    mean = (chance[:, None] @ gaps)[:, 0]
+    scaled = (gaps * np.sqrt(chance)[:, :, None]).reshape(-1, eta.size)
+    second = (scaled.T @ scaled).astype(float)
+    # The sums are in single precision; the margin keeps the matrix positive.
+    information = second - mean.T @ mean + 1e-5 * np.diag(np.diag(second))
+    return Quadratic(eta, -weight * mean.sum(axis=0, dtype=float), weight * information)
+
+
+def fit_logit(
+    gaps: Floats, weight: float, eta: Floats, centre: Floats, precision: Floats
+) -> Quadratic:
+    """Approach the posterior mode from ``eta``, and describe the likelihood there.
+
+    ``gaps[i, a]`` holds the features of alternative a less those of what case i chose.
+    Each case counts ``weight`` times.
+    """
+
+    def evaluate(eta: Floats) -> tuple[float, Floats]:
+        value, chance = _chances(gaps, eta)
+        return weight * value - precision @ (eta - centre) ** 2 / 2, chance
+
+    value, chance = evaluate(eta)
+    for _ in range(_MOST_STEPS):
+        checkpoint()
+        near = _expand(gaps, chance, eta, weight)
+        step = near.maximum(centre, precision) - eta
+        if step @ near.information @ step / 2 < _SMALL_GAIN * weight * len(gaps):
+            break
+        for _ in range(_MOST_HALVINGS):
+            reached, chance = evaluate(eta + step)
+            if reached >= value:
+                break
+            step /= 2
+        else:
+            break
+        eta, value = eta + step, reached
+    return near

@@ -1,0 +1,48 @@
+"""Regressors that depend on the place, in the form that the sampler can carry."""
+
+from typing import Protocol
+
+import numpy as np
+
+from .._typing import Floats, Ints
+from ._columns import Factored
+
+
+class Moving(Protocol):
+    """The columns of x, at ``positions``, that must be computed anew when a row moves."""
+
+    @property
+    def positions(self) -> Ints:
+        """The columns of x."""
+
+    def place_values(self, xy: Floats) -> dict[str, Floats]:
+        """Return each variable of place at the points; NaN where it is undefined."""
+
+    def columns_at(self, rows: Ints, values: dict[str, Floats]) -> Floats:
+        """Return the columns for rows with these values; NaN where they are undefined."""
+
+
+def factorise(moving: Moving, x: Floats, order: Ints, n_fixed: int, site_xy: Floats) -> Factored:
+    """Write each moving column as a row's offset, plus its multiple of a function of place.
+
+    That is exact for any transform of the variables of place, and its interactions with
+    others. ``by_site`` is NaN where the column is undefined.
+    """
+    values, count = moving.place_values(site_xy), len(moving.positions)
+    by_site, (by_unit, offset) = np.empty((len(site_xy), count)), np.zeros((2, len(order), count))
+    # The row with the largest value is one for which an interaction does not vanish.
+    pivots = order[np.abs(x[order[:n_fixed]][:, moving.positions]).argmax(axis=0)]
+    for column, pivot in enumerate(pivots):
+        by_site[:, column] = moving.columns_at(np.full(len(site_xy), pivot), values)[:, column]
+    by_site[~np.isfinite(by_site).all(axis=1)] = np.nan
+    for column, profile in enumerate(by_site.T):
+        ends = np.nanargmin(profile), np.nanargmax(profile)
+        at_ends = {name: np.repeat(each[[*ends]], len(order)) for name, each in values.items()}
+        low, high = moving.columns_at(np.tile(order, 2), at_ends)[:, column].reshape(2, -1)
+        slope = (high - low) / (profile[ends[1]] - profile[ends[0]] or 1.0)
+        known = np.isfinite(slope)
+        by_unit[known, column] = slope[known]
+        offset[:, column] = np.where(
+            known, low - slope * profile[ends[0]], x[order, moving.positions[column]]
+        )
+    return Factored(offset, by_unit, by_site)

@@ -1,0 +1,216 @@
+"""From y, x and what is known of the places to draws of the missing ones."""
+
+import copy
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_count
+from .._parallel import Workers
+from .._random import stream
+from .._typing import Floats, Ints
+from .._warnings import ConvergenceWarning, warn
+from ..locations._locations import Locations
+from ..models.algebra._determinant import spectrum_near
+from ..sampler._markov import Chain
+from ..weights._rule import Rule
+from ._calibration import Calibration, Effort, Progress
+from ._columns import summarise
+from ._durbin import RHO_GRID, Durbin
+from ._family import Family
+from ._moving import Moving, factorise
+from ._setting import Surroundings, arrange, few_coarsened, lay_out
+
+_WARM_CHAINS, _BRANCHES = 2, 4
+_LEAST_ROUNDS = 2
+_LEAST_LOCATED, _AMPLE_LOCATED = 30, 80
+_LEAST_CASES, _MOST_CASES = 1000, 60_000
+_MOST_DRIFT = 0.5  # in standard errors
+
+
+@dataclass(frozen=True)
+class Placings:
+    """The imputations, (m, coarsened rows, 2), and how the run went."""
+
+    places: Floats
+    trace: pd.DataFrame
+    description: str
+    checks: dict[str, float]
+    converged: bool
+    notes: tuple[str, ...]
+
+
+class Schedule(NamedTuple):
+    """The number of imputations, of rounds before the first, and of rounds for each."""
+
+    imputations: int
+    warm_up: int
+    rounds: int
+
+
+def plan(locations: Locations, imputations: int | None, rounds: int | None) -> Schedule:
+    """Check the user's choices, and fill in the defaults."""
+    usual = Schedule(6, 4, 2) if few_coarsened(locations) else Schedule(20, 12, 2)
+    imputations = check_count(
+        "n_imputations", usual.imputations if imputations is None else imputations, least=2
+    )
+    rounds = check_count("n_rounds", usual.rounds if rounds is None else rounds)
+    return Schedule(imputations, usual.warm_up * rounds // usual.rounds, rounds)
+
+
+def choose_effort(n_cases: int, n_movers: int) -> Effort:
+    """Give small problems more work for each row, since a round's overhead is the same."""
+    cases = min(n_cases, max(1000, int(0.4 * n_cases)))
+    alternatives = int(np.clip(3000 // cases, 3, 12))
+    return Effort(cases, alternatives, int(np.clip(600 // n_movers, 1, 3)), 6, 6)
+
+
+def choose_cases(locations: Locations, rng: np.random.Generator) -> Ints:
+    """Return the located rows to learn from."""
+    rows = np.flatnonzero(locations.located)
+    enough = np.clip(4 * locations.n_coarsened, _LEAST_CASES, _MOST_CASES)
+    return rng.choice(rows, min(rows.size, enough), replace=False)
+
+
+def _check_located(locations: Locations, n_regressors: int) -> list[str]:
+    count, needed = int(locations.located.sum()), max(_LEAST_LOCATED, 3 * (n_regressors + 5))
+    if count < needed:
+        raise ValueError(
+            f"There are {count or 'no'} located rows, too few for CalibratedMI to "
+            f"learn from: it needs {needed}. Use FullML (method='fullml'), which relies "
+            "on the lag model instead."
+        )
+    if count < min(_AMPLE_LOCATED, locations.n_coarsened):
+        message = (
+            f"CalibratedMI has only {count} located rows to learn from, so it is "
+            "imprecise. Compare it with FullML (method='fullml')."
+        )
+        return [warn(message)]
+    return []
+
+
+def _calibration(
+    y: Floats,
+    x: Floats,
+    locations: Locations,
+    rule: Rule,
+    rng: np.random.Generator,
+    workers: Workers,
+    absorb: Callable[[Floats], Floats] | None,
+    moving: Moving | None,
+    notes: list[str],
+) -> Calibration:
+    rows = choose_cases(locations, rng)
+    setting, factored = arrange(locations, rows, rng), None
+    order, n_fixed = setting.order, setting.n_fixed
+    if moving is not None:
+        factored = factorise(moving, x, order, n_fixed, setting.site_xy)
+        defined = ~np.isnan(factored.by_site[:, 0])
+        defined[:n_fixed] = True
+        setting = setting.only(defined, locations)
+        factored = factored._replace(by_site=np.nan_to_num(factored.by_site[defined]))
+        x = np.delete(x, moving.positions, axis=1)
+    start = setting.random_map(rng)
+    notes += rule.check(setting.site_xy[start])
+    around, undo = Surroundings.of(setting, workers), np.argsort(order)
+    in_order = None if absorb is None else lambda table: absorb(table[undo])[order]
+    columns = summarise(y[order], x[order], around.neighbours(n_fixed), start, in_order, factored)
+    spectrum = spectrum_near(rule.matrix(setting.site_xy[start]), 0.9, 8, rng)
+    cases = np.sort(undo[rows])
+    cases = cases[setting.pool[cases, 0] < setting.pool[cases, 1]]
+    return Calibration(
+        setting,
+        lay_out(setting, columns, rule, start, around),
+        around,
+        Family.of(columns.used, islands=rule.k is None, moving=moving is not None),
+        cases,
+        choose_effort(cases.size, locations.n_coarsened),
+        Durbin(columns.used, columns.y_loadings, spectrum.log_det(RHO_GRID)),
+    )
+
+
+def warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Progress:
+    """Bring a chain from the intensity to its equilibrium."""
+    rng = stream(seed, "warm", number)
+    progress = model.begin(rng)
+    chain, no_noise = Chain(model.layout, rng, progress.site), np.zeros(progress.eta.size)
+    for _ in range(rounds):
+        model.advance(chain, progress, model.choose_cases(rng), no_noise, rng)
+    return progress
+
+
+def _impute(
+    model: Calibration, starts: list[Progress], schedule: Schedule, seed: int, number: int
+) -> tuple[list[Ints], list[float]]:
+    """Continue a warm chain; return its share of the imputations, and its path."""
+    rng, progress = stream(seed, "impute", number), copy.deepcopy(starts[number % len(starts)])
+    chain, sites = Chain(model.layout, rng, progress.site), []
+    for _ in range(number, schedule.imputations, _BRANCHES):
+        cases, noise = model.choose_cases(rng), rng.standard_normal(progress.eta.size)
+        for _ in range(schedule.rounds):
+            model.advance(chain, progress, cases, noise, rng)
+        sites.append(progress.site)
+    return sites, progress.path
+
+
+def _drift(paths: list[list[float]], warm_up: int, std_err: float) -> tuple[float, bool]:
+    """Return how far rho moved between the halves of the run, and whether that is too far."""
+    kept = np.array([path[warm_up - 1 : min(map(len, paths))] for path in paths])
+    half, scale = kept.shape[1] // 2, np.hypot(std_err, kept.std())
+    change = (kept[:, -half:].mean(axis=1) - kept[:, :half].mean(axis=1)) / scale
+    # The branches are too few to measure their own noise: allow for the spread of one draw.
+    noise = max(change.std(ddof=1), kept.std() / scale) / np.sqrt(len(paths))
+    return float(change.mean()), bool(abs(change.mean()) - 2.5 * noise > _MOST_DRIFT)
+
+
+def draw_places(
+    y: Floats,
+    x: Floats,
+    locations: Locations,
+    rule: Rule,
+    seed: int,
+    workers: Workers,
+    *,
+    absorb: Callable[[Floats], Floats] | None = None,
+    moving: Moving | None = None,
+    n_imputations: int | None = None,
+    n_rounds: int | None = None,
+) -> Placings:
+    """Impute the places of the coarsened rows. ``absorb`` takes fixed effects out of columns."""
+    schedule, rng = plan(locations, n_imputations, n_rounds), stream(seed, "cmi")
+    notes = _check_located(locations, x.shape[1])
+    model = _calibration(y, x, locations, rule, rng, workers, absorb, moving, notes)
+    warm = functools.partial(warm_up, model, schedule.warm_up, seed)
+    impute = functools.partial(
+        _impute, model, workers.map(warm, range(_WARM_CHAINS)), schedule, seed
+    )
+    branches = workers.map(impute, range(min(_BRANCHES, schedule.imputations)))
+    places = np.array([model.setting.places(site) for sites, _ in branches for site in sites])
+
+    paths = [path for _, path in branches]
+    assert model.durbin is not None
+    last = Chain(model.layout, rng, branches[0][0][-1]).state
+    std_err = model.durbin.fit(Durbin.products(last), lagged_x=False).rho_std_err
+    drift, unsettled = _drift(paths, schedule.warm_up, std_err)
+    description = (
+        f"{schedule.imputations} imputations of {schedule.warm_up} + {schedule.rounds} rounds"
+    )
+    converged = not unsettled and schedule.rounds >= _LEAST_ROUNDS
+    if not converged:
+        message = (
+            f"CalibratedMI's run was too short to settle: it had {schedule.warm_up} + "
+            f"{schedule.rounds} rounds, and rho then moved {drift:+.2f} standard errors. "
+            "Raise n_rounds."
+        )
+        notes.append(warn(message, ConvergenceWarning))
+    rows = [
+        (chain, step + 1, rho, step < schedule.warm_up)
+        for chain, path in enumerate(paths)
+        for step, rho in enumerate(path)
+    ]
+    trace = pd.DataFrame(rows, columns=["chain", "iteration", "rho", "warmup"])
+    return Placings(places, trace, description, {"drift": drift}, converged, tuple(notes))
