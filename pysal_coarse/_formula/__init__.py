@@ -1,5 +1,16 @@
-"""From a formula and a frame to y and X."""
+"""From a formula and a frame to y, X and the fixed effects."""
 
-from ._evaluate import Terms, caller_names, evaluate, regressors_for
+from ._evaluate import Reading, evaluate
+from ._recipe import Recipe, effects_for, regressors_for
+from ._scope import caller_names
+from ._terms import Terms
 
-__all__ = ["Terms", "caller_names", "evaluate", "regressors_for"]
+__all__ = [
+    "Reading",
+    "Recipe",
+    "Terms",
+    "caller_names",
+    "effects_for",
+    "evaluate",
+    "regressors_for",
+]

@@ -1,192 +1,247 @@
 """From a formula and a frame to y and X, with no row lost in silence."""
 
-import re
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
-from .._checks import check_choice, listing, name_rows, suggestion
+from .._checks import check_choice, listing, name_rows
 from .._typing import Bools
-from .._warnings import user_frame, warn
+from .._warnings import warn
+from ._coding import Coding, redundant_columns
+from ._effects import effect_labels
+from ._errors import FormulaError, explained
+from ._expression import Expression
+from ._recipe import Recipe, refuse_missing
+from ._scope import Resolved, Scope
+from ._syntax import Factor, read_regressors, read_sides
+from ._terms import Terms
+from ._values import is_binary, is_categorical, plain, take, unwrapped
 
 _MOST_NUMERIC_LEVELS = 20
+_MOST_PASSES = 5  # of dropping rows; a term such as x.shift() would lose one more in each
+_MEND = "Mend them, or pass missing='drop'."
+_OF_PLACE = (
+    " A regressor of place is undefined outside its polygons, on a raster's no-data, and as the "
+    "log of 0: extend the layer, give it a default=, or use np.log1p."
+)
 
 
-@dataclass(frozen=True)
-class Terms:
-    """y and X for the rows to ``keep``, and the recipe that gives X for new rows."""
-
-    y: pd.Series
-    x: pd.DataFrame
+class _Fitted(NamedTuple):
     keep: Bools
-    recipe: Any
-    notes: list[str]
+    table: dict[str, Any]
+    expressions: dict[str, Expression]
+    values: dict[str, Any]
 
 
-def caller_names() -> dict[str, Any]:
-    """Return the names in scope where the user called, for a formula to use."""
-    frame = user_frame()[0]
-    return {"np": np, "pd": pd} | ({**frame.f_globals, **frame.f_locals} if frame else {})
-
-
-def _plain(column: pd.Series) -> pd.Series:
-    """Turn nullable, Arrow and object columns into floats, text or categories."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.remove_unused_categories()
-    if column.dtype.kind in "mM":
-        return column
-    numeric = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
-    if types.is_numeric_dtype(column) or types.infer_dtype(column) in numeric:
-        if column.dtype.kind in "iu" and not column.hasnans:
-            return column.astype("int64")
-        return pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
-    return column.astype(object).where(column.notna(), None)
-
-
-def _table(data: pd.DataFrame, text: str) -> pd.DataFrame:
-    """Return the columns that the formula may name, on a plain index."""
-    everything = re.search(r"(^|[~+\s(])\.($|[+\-\s)])", text)
-    names = [
-        name
-        for name, dtype in data.dtypes.items()
-        if isinstance(name, str) and str(dtype) != "geometry" and (everything or name in text)
-    ]
-    if twice := {name for name in names if names.count(name) > 1}:
-        raise ValueError(f"The data have several columns named {listing(twice)}. Keep one.")
-    columns = {name: _plain(data[name].reset_index(drop=True)) for name in names}
-    return pd.DataFrame(columns, pd.RangeIndex(len(data)))
-
-
-@contextmanager
-def _explained(text: str, data: pd.DataFrame) -> Iterator[None]:
-    from formulaic.errors import DataMismatchWarning, FormulaicError
-
-    try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
-            yield
-    except (FormulaicError, DataMismatchWarning, SyntaxError, TypeError, ValueError) as error:
-        cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0]
-        unknown = re.search(r"[`']([^`']+)[`'] is not (?:present|defined)", cause)
-        if unknown:
-            cause = (
-                f"{unknown[1]!r} is not a column of the data, whose columns are "
-                f"{listing(data.columns, most=20)}.{suggestion(unknown[1], data.columns)}"
-            )
-        raise ValueError(
-            f"The formula {text!r} cannot be evaluated: {cause} Write it as "
-            "'y ~ x1 + np.log(x2)', with backticks round a `name with spaces`."
-        ) from error
-
-
-def _check_text(table: pd.DataFrame, factors: set[str], notes: list[str]) -> None:
+def _check_text(name: str, column: pd.Series, notes: list[str]) -> None:
     """Stop numbers that were read as text from turning into a mass of dummies."""
-    for name in factors & set(table):
-        if table[name].dtype.kind in "mM":
-            raise ValueError(f"The column {name!r} holds dates. Convert them to numbers.")
-        if table[name].dtype != object:
-            continue
-        levels = pd.Series(table[name].dropna().unique()).astype(str)
-        numeric = levels.str.fullmatch(r"\W*\d[\d\W]*")
-        remedy = f"Convert it with pandas.to_numeric, or write C({name}) for categories."
-        if numeric.mean() > 0.5 and len(levels) > _MOST_NUMERIC_LEVELS:
-            odd = levels[pd.to_numeric(levels, errors="coerce").isna()]
-            raise ValueError(
-                f"The column {name!r} holds numbers as text, such as "
-                f"{listing(odd if len(odd) else levels, 3)}. {remedy}"
-            )
-        if numeric.mean() > 0.5:
-            notes.append(
-                warn(
-                    f"The column {name!r} holds numbers as text, and was taken as "
-                    f"categories. {remedy}"
-                )
-            )
-        if len(levels) > len(table) / 2:
-            raise ValueError(
-                f"The column {name!r} is text, with {len(levels)} different values in "
-                f"{len(table)} rows. Leave it out of the formula."
-            )
-
-
-def _floats(matrix: Any, n: int) -> pd.DataFrame:
-    """Return a model matrix with NaN in the rows that formulaic left out."""
-    return pd.DataFrame(np.asarray(matrix, dtype=float), matrix.index, matrix.columns).reindex(
-        range(n)
-    )
-
-
-def _refuse_missing(
-    table: pd.DataFrame, terms: pd.DataFrame, used: Any, index: pd.Index, remedy: str
-) -> None:
-    bad = ~np.isfinite(terms).all(axis=1).to_numpy()
-    culprits = [name for name in table if name in used and table[name][bad].isna().any()]
-    culprits += list(terms.columns[np.isinf(terms).any()])
-    raise ValueError(
-        f"{listing(culprits) or 'A term of the formula, such as a logarithm,'} is "
-        f"missing or infinite in {name_rows(index, bad)}. {remedy}"
-    )
-
-
-def evaluate(text: str, data: pd.DataFrame, missing: str, names: Mapping[str, Any]) -> Terms:
-    """Evaluate ``y ~ x`` on the data."""
-    import formulaic  # slow to import
-
-    missing = check_choice("missing", missing, ("raise", "drop"))
-    if not isinstance(text, str) or text.count("~") < 1:
-        raise ValueError(f"The formula must be text of the form 'y ~ x1 + x2', not {text!r}.")
-    notes: list[str] = []
-    keep, table = np.ones(len(data), dtype=bool), _table(data, text)
-    _check_text(table, {name for name in table if _is_bare(name, text)}, notes)
-    while True:
-        with _explained(text, data):
-            matrices = formulaic.model_matrix(text, table, context=names)
-            y, x = (_floats(side, len(table)) for side in (matrices.lhs, matrices.rhs))
-        both = pd.concat([y, x], axis=1)
-        good = np.isfinite(both).all(axis=1).to_numpy()
-        if good.all():
-            break
-        if missing == "raise" or not good.any():
-            used = matrices.lhs.model_spec.variables | matrices.rhs.model_spec.variables
-            _refuse_missing(
-                table, both, used, data.index[keep], "Mend them, or pass missing='drop'."
-            )
-        # Evaluate again, so that no category of the dropped rows alone leaves a column.
-        keep[keep] = good
-        table = _table(data[keep], text)
-    if not keep.all():
-        notes.append(
-            warn(f"Dropped {name_rows(data.index, ~keep)} with a missing or infinite y or x.")
+    if column.dtype.kind in "mM":
+        raise FormulaError(f"The column {name!r} holds dates. Convert them to numbers.")
+    if column.dtype != object:
+        return
+    levels = pd.Series(column.dropna().unique()).astype(str)
+    numeric = levels.str.fullmatch(r"\W*\d[\d\W]*")
+    remedy = f"Convert it with pandas.to_numeric, or write C({name}) for categories."
+    if numeric.mean() > 0.5 and len(levels) > _MOST_NUMERIC_LEVELS:
+        odd = levels[pd.to_numeric(levels, errors="coerce").isna()]
+        raise FormulaError(
+            f"The column {name!r} holds numbers as text, such as "
+            f"{listing(odd if len(odd) else levels, 3)}. {remedy}"
         )
-    if y.shape[1] != 1:
-        raise ValueError(f"The left of the formula must give one numeric column, not {listing(y)}.")
-    if "Intercept" not in x:
-        raise ValueError("The model always has a constant. Take '- 1' or '0 +' out of the formula.")
-    index = data.index[keep]
-    x = x.drop(columns="Intercept").set_axis(index)
-    return Terms(y.iloc[:, 0].set_axis(index), x, keep, matrices.rhs.model_spec, notes)
+    if numeric.mean() > 0.5:
+        notes.append(
+            warn(
+                f"The column {name!r} holds numbers as text, and was taken as categories. {remedy}"
+            )
+        )
+    if len(levels) > len(column) / 2:
+        raise FormulaError(
+            f"The column {name!r} is text, with {len(levels)} different values in "
+            f"{len(column)} rows. Leave it out of the formula."
+        )
 
 
-def _is_bare(name: str, text: str) -> bool:
-    """Tell whether the formula names a column outside any function's brackets."""
-    text = text.replace(f"`{name}`", "\0")
-    if name.isidentifier():
-        text = re.sub(rf"(?<![\w.]){re.escape(name)}(?!\w)", "\0", re.sub(r"`[^`]*`", "", text))
-    return "\0" in re.sub(r"\w\([^()]*(\([^()]*\)[^()]*)*\)|\{[^}]*\}", "", text)
+class Reading:
+    """A formula whose names have been found in the data, the caller's scope or ``place``."""
+
+    def __init__(
+        self,
+        formula: str,
+        data: pd.DataFrame,
+        missing: str,
+        names: Mapping[str, Any],
+        place: Iterable[str] = (),
+    ) -> None:
+        self.missing = check_choice("missing", missing, ("raise", "drop"))
+        self._formula, self._index, self._sides = formula, data.index, read_sides(formula)
+        self._scope = Scope(data, names, tuple(place))
+        self._resolved: dict[str, Resolved] = {}
+        self._notes: list[str] = []
+
+        controls = [factor for effect in self._sides.effects for factor in effect]
+        self._resolve([self._sides.response, *controls])
+        if moving := self.place_used:
+            raise FormulaError(
+                f"y and fixed effects cannot depend on the place, as {listing(moving)} does. "
+                f"Use it before the '|', if need be as C({moving[0]})."
+            )
+        self._regressors = read_regressors(formula, self._unused_columns(data))
+        self._resolve(self._regressors.factors)
+        for factor in (self._sides.response, *self._regressors.factors):
+            if isinstance(column := self._scope.table.get(factor.name), pd.Series):
+                _check_text(factor.name, column, self._notes)
+
+    def _resolve(self, factors: Iterable[Factor]) -> None:
+        for factor in factors:
+            with explained(self._formula, factor.name):
+                self._resolved[factor.name] = self._scope.resolve(factor.code)
+
+    def _unused_columns(self, data: pd.DataFrame) -> tuple[str, ...]:
+        if not self._sides.takes_all_columns:
+            return ()
+        kinds = data.dtypes.items()
+        columns = [
+            name for name, kind in kinds if isinstance(name, str) and kind.name != "geometry"
+        ]
+        return tuple(
+            name for name in (*columns, *self._scope.place) if name not in self._scope.table
+        )
+
+    def _reads(self, factor: str) -> set[str]:
+        return set(self._resolved[factor].inputs.values())
+
+    @property
+    def place_used(self) -> list[str]:
+        """The regressors of place that the formula reads."""
+        read = {name for factor in self._resolved for name in self._reads(factor)}
+        return [name for name in self._scope.place if name in read]
+
+    def _fit(self, factors: list[str], table: dict[str, Any], keep: Bools, remedy: str) -> _Fitted:
+        """Evaluate factors on the rows to keep, less those in which one is undefined."""
+        keep = keep.copy()
+        for _ in range(_MOST_PASSES):
+            n, expressions, values, undefined = int(keep.sum()), {}, {}, {}
+            for name in factors:
+                with explained(self._formula, name):
+                    fitted = Expression.fit(name, self._resolved[name], table, n)
+                expressions[name], values[name], undefined[name] = fitted
+            bad = np.any(list(undefined.values()), axis=0)
+            if not bad.any():
+                return _Fitted(keep, table, expressions, values)
+            if self.missing == "raise" or bad.all():
+                read = {c for name in factors if undefined[name].any() for c in self._reads(name)}
+                columns = {name: column for name, column in table.items() if name in read}
+                advice = "No row would be left." if bad.all() else remedy
+                raise refuse_missing(columns, undefined, self._index[keep], advice)
+            # Evaluate again, so that the dropped rows leave no mark on categories or means.
+            keep[keep] = ~bad
+            table = self._rows(table, ~bad)
+        raise FormulaError(
+            f"{listing(name for name in factors if undefined[name].any())} is missing in new rows "
+            "whenever some are dropped, so it depends on the other rows. Make it a column."
+        )
+
+    @staticmethod
+    def _rows(table: dict[str, Any], rows: Bools) -> dict[str, Any]:
+        if rows.all():
+            return dict(table)
+        return {name: plain(take(column, rows)) for name, column in table.items()}
+
+    def complete_rows(self) -> Bools:
+        """Mark the rows in which all is defined that does not depend on the place."""
+        place = set(self._scope.place)
+        fixed = [name for name in self._resolved if not self._reads(name) & place]
+        everyone = np.ones(len(self._index), dtype=bool)
+        return self._fit(fixed, self._scope.table, everyone, _MEND).keep
+
+    def terms(
+        self,
+        keep: Bools | None = None,
+        place: Mapping[str, Any] | None = None,
+        *,
+        explained_rows: Bools | None = None,
+    ) -> Terms:
+        """Evaluate the rows to ``keep``, whose regressors of place are given.
+
+        The note on dropped rows passes over ``explained_rows``, which the caller reports.
+        """
+        keep = np.ones(len(self._index), dtype=bool) if keep is None else keep
+        table = self._rows(self._scope.table, keep)
+        table |= {name: plain(values) for name, values in (place or {}).items()}
+        remedy = _MEND + (_OF_PLACE if self.place_used else "")
+        keep, table, expressions, values = self._fit(list(self._resolved), table, keep, remedy)
+        index, notes = self._index[keep], list(self._notes)
+        if (dropped := ~keep if explained_rows is None else ~keep & ~explained_rows).any():
+            rows = name_rows(self._index, dropped)
+            notes.append(warn(f"Dropped {rows} with a missing or infinite y or x."))
+        y = self._response(values[self._sides.response.name], index)
+        self._check_ratios(values)
+        with explained(self._formula):
+            coding, x = Coding.fit(self._regressors.terms, values, len(index))
+        redundant, relation = redundant_columns(x, coding.dispensable(values, x))
+        if redundant.any():
+            notes.append(
+                f"Left out {listing(np.array(coding.names)[redundant], most=10)}, which the other "
+                "columns already give: a spline sums to the constant, or a cell is empty."
+            )
+            x = x[:, ~redundant]
+        labels, effects = {}, {}
+        for effect in self._sides.effects:
+            factors = tuple(factor.name for factor in effect)
+            name = "^".join(factors)
+            labels[name] = effect_labels(name, [values[factor] for factor in factors])
+            effects[name] = (factors, labels[name].categories)
+        used = {factor.name for factor in chain(self._regressors.factors, *self._sides.effects)}
+        recipe = Recipe(
+            self._formula,
+            {name: expression for name, expression in expressions.items() if name in used},
+            frozenset(name for name in used if is_categorical(values[name])),
+            coding,
+            redundant,
+            relation,
+            effects,
+            frozenset(self._scope.outside),
+        )
+        kept = set(recipe.names)
+        return Terms(
+            y,
+            pd.DataFrame(x, index, recipe.names, copy=False),
+            keep,
+            recipe,
+            notes,
+            pd.DataFrame(labels, index),
+            {term: [c for c in names if c in kept] for term, names in coding.columns.items()},
+            {name: table[name] for name in recipe.inputs(recipe.factors)},
+        )
+
+    def _response(self, value: Any, index: pd.Index) -> pd.Series:
+        name, column = self._sides.response.name, np.asarray(unwrapped(value))
+        if is_categorical(value) or column.size != len(index):
+            raise FormulaError(
+                f"The left of the formula must give one numeric column, but {name} gives "
+                f"{'categories' if is_categorical(value) else 'several'}. Convert it to numbers."
+            )
+        return pd.Series(column.astype(float).ravel(), index, name=name)
+
+    def _check_ratios(self, values: Mapping[str, Any]) -> None:
+        """Refuse ``a / b`` unless a holds groups: it means a, and b's slope within a."""
+        for left, text in self._regressors.ratios:
+            if left in values and not (is_categorical(values[left]) or is_binary(values[left])):
+                raise FormulaError(
+                    f"In the formula {self._formula!r}, '/' nests one term in the categories of "
+                    f"another, and does not divide. Write I({text}) for the ratio, or C({left})."
+                )
 
 
-def regressors_for(recipe: Any, data: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
-    """Evaluate the right of a fitted formula on new rows."""
-    text = str(recipe.formula)
-    table = _table(data, text)
-    with _explained(text, data):
-        x = _floats(recipe.get_model_matrix(table, context=names), len(table))
-    if not np.isfinite(x).all(axis=None):
-        _refuse_missing(table, x, recipe.variables, data.index, "Mend or drop those rows.")
-    return x.drop(columns="Intercept")
+def evaluate(
+    formula: str,
+    data: pd.DataFrame,
+    missing: str,
+    names: Mapping[str, Any],
+    place: Mapping[str, Any] | None = None,
+) -> Terms:
+    """Evaluate ``y ~ x | effects``. ``place`` holds further columns, in the order of the rows."""
+    return Reading(formula, data, missing, names, place or ()).terms(place=place)
