@@ -15,7 +15,7 @@ from .results._diagnostics import CoarseningCheck
 from .results._pool import Pooled, pool
 from .results._result import LagResult
 from .study._holdout import Holdout, holdout
-from .weights._classes import CoarseW, KernelW
+from .weights._classes import CoarseW, KernelW, NearestW
 
 __version__ = "0.1.0"
 
@@ -36,6 +36,7 @@ __all__ = [
     "Holdout",
     "KernelW",
     "LagResult",
+    "NearestW",
     "PerformanceWarning",
     "Pooled",
     "bandwidth_profile",

@@ -41,7 +41,7 @@ def test_fit_equals_the_dense_one(seed, kernel, rho):
 def test_estimated_traces_err_far_below_the_standard_error(monkeypatch):
     design, matrix, _, rng = problem(0, "uniform", 0.7, n=2500, side=30)
     exact = _ml.fit_lag(design.response, design.basis, matrix, rng)
-    monkeypatch.setattr(_ml, "can_factorise", lambda matrix: False)
+    monkeypatch.setattr(matrix, "factoriser", None)
     rough = _ml.fit_lag(design.response, design.basis, matrix, rng)
     assert 0 < abs(rough.theta[-1] - exact.theta[-1]) < 0.05 * exact.cov[-1, -1] ** 0.5
     assert np.diag(rough.cov) == pytest.approx(np.diag(exact.cov), rel=0.02)

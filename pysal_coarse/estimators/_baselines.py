@@ -12,7 +12,8 @@ from .._random import stream
 from ..models._ml import fit_lag
 from ..results._estimate import Draw, Estimate, Problem
 from ..results._result import LagResult
-from ..weights._links import check_bandwidth, lag_matrix
+from ..weights._bandwidths import check_bandwidth
+from ..weights._links import lag_matrix
 from ._problem import make_problem
 from ._spreg import fit_with_spreg
 

@@ -9,7 +9,8 @@ from ..locations._locations import Sites
 from ..models._ml import fit_lag
 from ..results._estimate import Draw, Problem
 from ..sampler._chain import Layout, Placing
-from ..weights._links import check_bandwidth, lag_matrix
+from ..weights._bandwidths import check_bandwidth
+from ..weights._links import lag_matrix
 
 _FEW = 0.02
 

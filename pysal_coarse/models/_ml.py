@@ -6,18 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Floats
-from .algebra._determinant import (  # noqa: F401
-    RHO_LIMIT,
-    accurate_spectrum,
-    best_rho,
-    can_factorise,
-    spectrum_near,
-)
-from .algebra._matrix import LagMatrix, chebyshev_degree
-from .algebra._traces import Spectrum, asymmetry, chebyshev_moments, exact_probes
+from .algebra._determinant import RHO_LIMIT, LogDeterminant, best_rho, spectrum_near  # noqa: F401
+from .algebra._matrix import LagMatrix
+from .algebra._traces import Spectrum
 
-_FIRST_DEGREE = 20
-_SERIES_TOLERANCE = 1e-5
+
+def accurate_spectrum(matrix: LagMatrix, rho: float, rng: np.random.Generator) -> Spectrum:
+    """Return a spectrum whose traces at rho are exact, if that is affordable."""
+    return LogDeterminant().spectrum(matrix, rho)
 
 
 @dataclass(frozen=True)
@@ -97,24 +93,12 @@ def fit_lag(
     which the pooling averages away.
     """
     sums = LagSums.of(y, basis, matrix.lag(y))
-    small = matrix.n <= 2000
-    exact = (small or not pooled) and can_factorise(matrix)
-    probes = 8 if exact else 16 if pooled else 128
-    spectrum = Spectrum.from_moments(chebyshev_moments(matrix, _FIRST_DEGREE, probes, rng))
-    rho = sums.maximise(spectrum)
-    while chebyshev_degree(rho, 10 * _SERIES_TOLERANCE) > spectrum.nodes.size:
-        spectrum = spectrum_near(matrix, rho, probes, rng)
-        rho = sums.maximise(spectrum)
-    for _ in range(8 if exact else 0):
-        spectrum = spectrum.corrected(matrix, rho)
-        rho = sums.maximise(spectrum)
-        if pooled or abs(rho - spectrum.anchor) < 2e-3 * (1 - abs(rho)):
-            break
-
+    determinant = LogDeterminant()
+    rho, spectrum = determinant.maximise(
+        matrix, lambda at: -matrix.n / 2 * math.log(sums.residual_squares(at))
+    )
     theta, sig2 = sums.theta(rho), float(sums.residual_squares(rho)) / matrix.n
     reduced_form = matrix.solve(rho, basis @ theta[:-1])
-    first, second = spectrum.traces(rho)
-    probes = 8 if pooled else exact_probes(matrix, otherwise=16, budget=1e7)
-    traces = (first, second, second + asymmetry(matrix, rho, probes, rng))
+    traces = determinant.traces(matrix, spectrum, rho)
     cov = covariance(basis, matrix.lag(reduced_form), sig2, traces)
     return LagFit(theta, cov, sig2, sums.profile(rho, spectrum), spectrum, reduced_form)

@@ -1,11 +1,13 @@
 """Neighbours within a distance, weighted by a kernel."""
 
 import numpy as np
+from scipy import sparse
 
 from .._typing import Floats
 from ..models.algebra._matrix import LagMatrix
+from ._bandwidths import check_bandwidth, doubt_bandwidth
 from ._kernels import Kernel
-from ._links import check_bandwidth, cross_matrix, lag_matrix
+from ._links import cross_matrix, kernel_matrix, lag_matrix
 from ._rule import Rule
 
 
@@ -22,9 +24,17 @@ class Band(Rule):
         return "Kernel", f"{self.kernel.name}, bandwidth {self.bandwidth:g} ({unit})"
 
     def check(self, xy: Floats) -> list[str]:
-        """Refuse a bandwidth under which nobody or everybody is a neighbour."""
+        """Refuse a bandwidth under which nobody or everybody is a neighbour; doubt a tiny one."""
         check_bandwidth(xy, self.kernel)
-        return []
+        return doubt_bandwidth(xy, self.bandwidth)
+
+    def check_weights(self, xy: Floats) -> None:
+        """Refuse a bandwidth under which nobody or everybody is a neighbour."""
+        check_bandwidth(xy, self.kernel, stacks_suffice=True)
+
+    def links(self, xy: Floats) -> sparse.csr_array:
+        """Return the kernel's value for each pair of neighbours."""
+        return kernel_matrix(xy, self.kernel)
 
     def matrix(self, xy: Floats, standardise: bool = True) -> LagMatrix:
         """Return W for the points."""

@@ -15,8 +15,13 @@ from .._random import entropy, stream
 from .._typing import Floats, Seed
 from ..locations._locations import Locations, locate
 from ..locations._points import find_points
-from ._kernels import Kernel, make_kernel
-from ._links import check_bandwidth, kernel_matrix
+from ._band import Band
+from ._choice import make_rule
+from ._kernels import Kernel
+from ._rule import Rule
+
+# What a W holds before libpysal's own attributes are built.
+_RECIPE = ("_locations", "_rule", "_seed", "_places", "_unbuilt")
 
 
 def neighbour_dicts(matrix: sparse.csr_array, ids: list[Any]) -> tuple[dict, dict]:
@@ -28,29 +33,45 @@ def neighbour_dicts(matrix: sparse.csr_array, ids: list[Any]) -> tuple[dict, dic
 
 
 class PointW(libpysal.weights.W):
-    """Row-standardised kernel weights for one placing of the rows.
+    """Row-standardised weights for one placing of the rows.
 
     W's dictionaries are slow to build and no estimator of ours reads them, so they
     are built when something first asks for them.
     """
 
     _locations: Locations
-    _kernel: Kernel
+    _rule: Rule
     _seed: int
 
     @classmethod
     def _of(
-        cls, locations: Locations, kernel: Kernel, seed: int = 0, places: Floats | None = None
+        cls, locations: Locations, rule: Rule | Kernel, seed: int = 0, places: Floats | None = None
     ) -> Self:
         made = cls.__new__(cls)
-        made._remember(locations, kernel, seed)
+        made._remember(locations, Band(rule) if isinstance(rule, Kernel) else rule, seed)
         if places is not None:
             made._places = places
         return made
 
-    def _remember(self, locations: Locations, kernel: Kernel, seed: int) -> None:
-        self._locations, self._kernel, self._seed = locations, kernel, seed
+    def _remember(self, locations: Locations, rule: Rule, seed: int) -> None:
+        self._locations, self._rule, self._seed = locations, rule, seed
         self._unbuilt = True
+
+    def _remember_points(self, data: Any, rule: Rule) -> None:
+        if isinstance(data, np.ndarray | list) and np.shape(data)[1:] == (2,):
+            data = gpd.GeoSeries.from_xy(*np.asarray(data, dtype=float).T)
+        if not (located := find_points(data).located).all():
+            raise ValueError(
+                f"{type(self).__name__} needs every point, but there is none in "
+                f"{name_rows(data.index, ~located)}. Use CoarseW with their regions."
+            )
+        self._remember(locate(data), rule, 0)
+        rule.check_weights(self._xy)
+
+    @property
+    def _kernel(self) -> Kernel:
+        assert isinstance(self._rule, Band)
+        return self._rule.kernel
 
     @functools.cached_property
     def _places(self) -> Floats:
@@ -66,12 +87,26 @@ class PointW(libpysal.weights.W):
             usable = index.is_unique and not isinstance(index, pd.MultiIndex) and not index.hasnans
             ids = index.tolist() if usable else list(range(len(index)))
             try:
-                dicts = neighbour_dicts(kernel_matrix(self._xy, self._kernel), ids)
+                dicts = neighbour_dicts(self._rule.links(self._xy), ids)
             except BaseException:
                 self._unbuilt = True
                 raise
             super().__init__(*dicts, id_order=ids, silence_warnings=True)
+            self._ids_of_rows = list(ids)
             self.transform = "R"
+
+    def _check_order(self) -> None:
+        """Refuse weights whose rows are no longer in the order of the points behind them."""
+        if "_unbuilt" not in self.__dict__ and list(self.id_order) != self._ids_of_rows:
+            raise ValueError(
+                "w.id_order was changed, but the estimators take y and x in the order of the "
+                "data behind w. Sort the data instead, and build y, x and w from them again."
+            )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in _RECIPE:
+            self._build()  # a later build would undo the change
+        super().__setattr__(name, value)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith(("__", "_repr", "_ipython")) or "_unbuilt" not in self.__dict__:
@@ -86,13 +121,31 @@ class PointW(libpysal.weights.W):
 
     @transform.setter
     def transform(self, value: str) -> None:
-        self._build()
         self.set_transform(value)
 
+    def remap_ids(self, new_ids: Any) -> None:
+        """Rename the ids in place, given the new ones in the order of ``id_order``.
+
+        Examples
+        --------
+        >>> w = pc.NearestW([(0, 0), (1, 0), (3, 0)], k=1)
+        >>> w.remap_ids(["a", "b", "c"])
+        >>> w.neighbors["c"]
+        ['b']
+        """
+        renamed = dict(zip(self.id_order, new_ids, strict=False))
+        super().remap_ids(new_ids)
+        self._ids_of_rows = [renamed[old] for old in self._ids_of_rows]
+
     @property
-    def bandwidth(self) -> float:
-        """The distance beyond which rows are not neighbours."""
-        return self._kernel.bandwidth
+    def bandwidth(self) -> float | None:
+        """The distance beyond which rows are not neighbours, or None if ``k`` is set."""
+        return self._rule.bandwidth
+
+    @property
+    def k(self) -> int | None:
+        """The number of nearest neighbours, or None if ``bandwidth`` is set."""
+        return self._rule.k
 
     @property
     def geometry(self) -> gpd.GeoSeries:
@@ -143,28 +196,47 @@ class KernelW(PointW):
     def __init__(
         self, data: Any, bandwidth: float, kernel: str | Callable[..., Any] = "uniform"
     ) -> None:
-        if isinstance(data, np.ndarray | list) and np.shape(data)[1:] == (2,):
-            data = gpd.GeoSeries.from_xy(*np.asarray(data, dtype=float).T)
-        if not (located := find_points(data).located).all():
-            raise ValueError(
-                f"KernelW needs every point, but there is none in "
-                f"{name_rows(data.index, ~located)}. Use CoarseW with their regions."
-            )
-        self._remember(locate(data), make_kernel(kernel, bandwidth), 0)
-        check_bandwidth(self._xy, self._kernel, stacks_suffice=True)
+        self._remember_points(data, make_rule(bandwidth, kernel))
+
+
+class NearestW(PointW):
+    """Row-standardised weights on each known point's k nearest rows.
+
+    Rows tied at the k-th distance share the weight that is left, so the weights do not
+    depend on the order of the rows. Without ties they equal ``libpysal.weights.KNN``.
+    The ids are as in :class:`KernelW`.
+
+    Parameters
+    ----------
+    data : geopandas.GeoDataFrame, geopandas.GeoSeries or array of shape (n, 2)
+        The points.
+    k : int
+        The number of neighbours, from 1 to n - 1.
+
+    Examples
+    --------
+    >>> w = pc.NearestW([(0, 0), (1, 0), (2, 0), (5, 0)], k=1)
+    >>> w.weights[0], w.weights[1]
+    ([1.0], [0.5, 0.5])
+    """
+
+    def __init__(self, data: Any, k: int) -> None:
+        self._remember_points(data, make_rule(k=k))
 
 
 class CoarseW(PointW):
-    """Kernel weights at one draw of the unknown locations, able to draw again.
+    """Weights at one draw of the unknown locations, able to draw again.
 
     Parameters
     ----------
     data : geopandas.GeoDataFrame
         The rows. One without a point is coarsened.
-    region, regions, located, intensity, intensity_bandwidth, anywhere
+    region, regions, located, intensity, intensity_bandwidth, anywhere, radius
         What is known about each row's place, as in :func:`fit`.
     bandwidth, kernel
         As in :class:`KernelW`.
+    k : int, optional
+        As in :class:`NearestW`, instead of ``bandwidth``.
     seed : int, optional
         Fixes the draw. Estimators make draws of their own, from their own seed.
 
@@ -183,14 +255,17 @@ class CoarseW(PointW):
         region: Any = None,
         regions: Any = None,
         *,
-        bandwidth: float,
+        bandwidth: float | None = None,
         kernel: str | Callable[..., Any] = "uniform",
         located: Any = None,
         intensity: Any = None,
         intensity_bandwidth: float | None = None,
         anywhere: bool = False,
         seed: Seed = None,
+        k: int | None = None,
+        radius: Any = None,
     ) -> None:
+        rule = make_rule(bandwidth, kernel, k)
         locations = locate(
             data,
             region=region,
@@ -199,9 +274,10 @@ class CoarseW(PointW):
             intensity=intensity,
             intensity_bandwidth=intensity_bandwidth,
             anywhere=anywhere,
+            **({} if radius is None else {"radius": radius}),
         )
-        self._remember(locations, make_kernel(kernel, bandwidth), entropy(seed))
-        check_bandwidth(self._xy, self._kernel, stacks_suffice=True)
+        self._remember(locations, rule, entropy(seed))
+        rule.check_weights(self._xy)
 
     @property
     def located(self) -> pd.Series:
@@ -228,4 +304,4 @@ class CoarseW(PointW):
         >>> int(w.resample(1).geometry.geom_equals(w.geometry).sum())
         600
         """
-        return CoarseW._of(self._locations, self._kernel, entropy(seed))
+        return CoarseW._of(self._locations, self._rule, entropy(seed))

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+from scipy import sparse
+
 from .._typing import Floats
 from ..models.algebra._matrix import LagMatrix
 
@@ -19,6 +21,14 @@ class Rule(ABC):
     @abstractmethod
     def check(self, xy: Floats) -> list[str]:
         """Refuse a setting that cannot serve these points; warn of, and return, doubts."""
+
+    @abstractmethod
+    def check_weights(self, xy: Floats) -> None:
+        """Refuse a setting that gives no weights at all. It asks less than a fit does."""
+
+    @abstractmethod
+    def links(self, xy: Floats) -> sparse.csr_array:
+        """Return the weights before their rows are standardised."""
 
     @abstractmethod
     def matrix(self, xy: Floats, standardise: bool = True) -> LagMatrix:

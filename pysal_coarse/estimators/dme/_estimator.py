@@ -14,10 +14,11 @@ from ..._random import entropy, stream
 from ..._typing import Floats, Seed
 from ..._warnings import ConvergenceWarning, PerformanceWarning, warn
 from ...models._ml import RHO_LIMIT, LagFit, accurate_spectrum, fit_lag
-from ...models.algebra._matrix import LagMatrix
+from ...models.algebra._symmetric import SymmetricMatrix
 from ...results._estimate import Draw, Estimate, Problem, Run, combine_draws
 from ...results._result import LagResult
-from ...weights._links import check_bandwidth, lag_matrix, mean_neighbours
+from ...weights._bandwidths import check_bandwidth
+from ...weights._links import lag_matrix, mean_neighbours
 from .._baselines import fit_by_drawing, require_located
 from .._problem import make_problem
 from . import _cross_entropy
@@ -33,7 +34,7 @@ _BIAS_NOTE = (
 )
 
 
-def _likelihood(problem: Problem, places: Floats) -> tuple[MarginalLikelihood, LagMatrix]:
+def _likelihood(problem: Problem, places: Floats) -> tuple[MarginalLikelihood, SymmetricMatrix]:
     design, locations = problem.design, problem.locations
     matrix = lag_matrix(locations.complete(places), problem.kernel)
     return MarginalLikelihood(matrix, design.response, design.basis, locations.located), matrix

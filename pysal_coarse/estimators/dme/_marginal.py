@@ -11,14 +11,14 @@ import numpy as np
 from ..._typing import Bools, Floats
 from ...models._ml import best_rho
 from ...models.algebra import _envelope
-from ...models.algebra._matrix import LagMatrix
+from ...models.algebra._symmetric import SymmetricMatrix
 from . import _normal_equations
 
 
 class MarginalLikelihood:
     """The likelihood of ``y[observed]`` for one W."""
 
-    def __init__(self, matrix: LagMatrix, y: Floats, basis: Floats, observed: Bools) -> None:
+    def __init__(self, matrix: SymmetricMatrix, y: Floats, basis: Floats, observed: Bools) -> None:
         self._matrix, self._p = matrix, int(observed.sum())
         known = np.where(observed, y, 0.0)
         self._y, self._lag = known[matrix.order], matrix.lag(known)[matrix.order]

@@ -1,18 +1,19 @@
-"""A weight matrix in the symmetric form that every calculation uses."""
+"""What every weight matrix offers, whatever rule made it."""
 
 import functools
 import math
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import eigsh
 
-from ..._parallel import checkpoint
-from ..._typing import Floats, Ints
-from . import _envelope
-from ._products import BLOCK, advance, normalise
+from ..._typing import Bools, Floats
+from ._factor import Factoriser
+
+ALWAYS_EXACT_ROWS = 2500
+_MOST_MULTIPLICATIONS = 1e9  # a second or two for one factorisation
+# Past these, finding out whether a factorisation is affordable is itself too slow.
+_MOST_ANALYSED_ROWS, _MOST_ANALYSED_LINKS = 60_000, 5_000_000
 
 
 def chebyshev_ratio(rho: float) -> float:
@@ -20,111 +21,103 @@ def chebyshev_ratio(rho: float) -> float:
     return rho / (1 + math.sqrt(1 - rho * rho))
 
 
+def power_degree(rho: float, tolerance: float) -> int:
+    """Return the degree at which the powers of rho fall below ``tolerance``."""
+    return max(4, math.ceil(math.log(tolerance) / math.log(max(abs(rho), 0.01))))
+
+
 def chebyshev_degree(rho: float, tolerance: float) -> int:
-    """Return the degree at which that expansion's terms fall below ``tolerance``."""
-    ratio = max(abs(chebyshev_ratio(rho)), 0.01)
-    return max(4, math.ceil(math.log(tolerance) / math.log(ratio)))
+    """Return the degree at which those Chebyshev coefficients fall below ``tolerance``."""
+    return power_degree(chebyshev_ratio(rho), tolerance)
 
 
-class LagMatrix:
-    """``W = inv(D) K`` for a symmetric ``K``, held as ``S = D^-1/2 K D^-1/2``.
+def by_row(scale: Floats, values: Floats) -> Floats:
+    """Shape one number for each row so that it broadcasts over the columns of ``values``."""
+    return scale if values.ndim == 1 else scale[:, None]
 
-    W and S have the same eigenvalues, all in [-1, 1].
 
-    Parameters
-    ----------
-    kernel
-        K, with a zero diagonal. It is overwritten.
-    order
-        Row ``i`` of ``kernel`` is unit ``order[i]``. Rows come sorted by place, which
-        keeps products in cache; ``lag`` and ``solve`` work in the units' own order.
-    standardise
-        Whether D holds the row sums of K, or its largest eigenvalue throughout.
+class LagMatrix(ABC):
+    """A W with non-negative weights, a zero diagonal, and no eigenvalue beyond 1 in size.
+
+    Its methods take and give values in the rows' own order, as (n,) or (n, columns).
     """
 
-    def __init__(self, kernel: sparse.csr_array, order: Ints, standardise: bool = True) -> None:
-        self.n: int = kernel.shape[0]
-        self.order = order
-        self.standardised = standardise
-        row_sums = kernel @ np.ones(self.n)
-        self.n_islands = int(np.count_nonzero(row_sums == 0))
-        self.mean_neighbours: float = kernel.nnz / self.n
-        #: What W was divided by; a rho for the user's W is ours divided by this.
-        self.radius = 1.0
-        if standardise or kernel.nnz == 0:
-            scale = np.where(row_sums > 0, row_sums, 1.0)
-        else:
-            largest = eigsh(kernel, k=1, which="LA", v0=np.ones(self.n), tol=1e-10)[0]
-            self.radius = float(largest[0])
-            scale = np.full(self.n, self.radius)
-        self.root_scale: Floats = np.sqrt(scale)
-        self.symmetric = kernel
-        self.arrays = (kernel.indptr, kernel.indices, kernel.data)
-        self.trace_of_square = normalise(*self.arrays, self.root_scale)
+    n: int
+    #: The mean number of rows that get any weight.
+    mean_neighbours: float
+    #: Whether each row sums to 1, islands aside.
+    standardised: bool
+    #: What the user's W was divided by; a rho for that W is ours divided by this.
+    radius: float
+    row_sums: Floats
 
-    def _inward(self, vector: Floats) -> Floats:
-        return vector[self.order] * self.root_scale
+    #: A matrix that has W's eigenvalues, but for those in ``known_eigenvalues``. Its rows
+    #: are sorted by place, which keeps products in cache.
+    reduced: sparse.csr_array
+    #: Distinct values, and how often each occurs.
+    known_eigenvalues: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
+    #: Whether ``reduced`` is symmetric.
+    is_symmetric: bool
+    #: The coordinates of the rows of ``reduced``, if W was made from any.
+    reduced_xy: Floats | None
 
-    def _outward(self, vector: Floats) -> Floats:
-        result = np.empty(self.n)
-        result[self.order] = vector / self.root_scale
-        return result
+    @property
+    def is_island(self) -> Bools:
+        """Which rows have no neighbour."""
+        return self.row_sums == 0
 
-    def lag(self, vector: Floats) -> Floats:
-        """Return ``W @ vector``."""
-        return self._outward(self.symmetric @ self._inward(vector))
+    @property
+    def n_islands(self) -> int:
+        """The number of rows without a neighbour."""
+        return int(np.count_nonzero(self.is_island))
 
-    def solve(self, rho: float, vector: Floats) -> Floats:
-        """Return ``inv(I - rho W) @ vector``."""
-        return self._outward(self.solve_symmetric(rho, self._inward(vector), 1e-10))
+    @property
+    def nbytes(self) -> int:
+        """The memory that the matrix holds."""
+        arrays = {}
+        for value in vars(self).values():
+            is_sparse = sparse.issparse(value)
+            for part in (value.data, value.indices, value.indptr) if is_sparse else (value,):
+                arrays[id(part)] = part.nbytes if isinstance(part, np.ndarray) else 0
+        return sum(arrays.values())
 
-    def solve_symmetric(self, rho: float, block: Floats, tolerance: float) -> Floats:
-        """Return ``inv(I - rho S) @ block``, by its Chebyshev series."""
-        ratio, total = chebyshev_ratio(rho), block.copy()
-        terms = self.chebyshev_terms(block, chebyshev_degree(rho, tolerance))
-        for degree, (_, term) in enumerate(terms, start=1):
-            total += 2 * ratio**degree * term
-        return total / math.sqrt(1 - rho * rho)
+    @abstractmethod
+    def lag(self, values: Floats) -> Floats:
+        """Return ``W @ values``."""
 
-    def chebyshev_terms(self, block: Floats, degree: int) -> Iterator[tuple[Floats, Floats]]:
-        """Yield ``T_{k-1}(S) @ block`` and ``T_k(S) @ block`` for k = 1 to ``degree``."""
-        previous, current = np.zeros_like(block), block.copy()
-        for k in range(degree):
-            checkpoint()
-            factor = 2.0 if k else 1.0
-            if block.shape[1:] == (BLOCK,):
-                advance(*self.arrays, factor, current, previous)
-            else:
-                previous = factor * (self.symmetric @ current) - previous
-            previous, current = current, previous
-            yield previous, current
+    @abstractmethod
+    def lag_transposed(self, values: Floats) -> Floats:
+        """Return ``W' @ values``."""
+
+    @abstractmethod
+    def solve(self, rho: float, values: Floats, tolerance: float = 1e-10) -> Floats:
+        """Return ``inv(I - rho W) @ values``; the time grows with ``-log(tolerance)``."""
+
+    @abstractmethod
+    def to_sparse(self) -> sparse.csr_array:
+        """Return W, in which a stack of s rows takes s * s entries."""
+
+    @abstractmethod
+    def traces_of_squares(self) -> tuple[float, float]:
+        """Return ``tr WW`` and ``tr W'W``."""
+
+    @abstractmethod
+    def gram_of_lag(self, columns: sparse.sparray) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Return ``D'WD`` and ``(WD)'(WD)`` for sparse columns D."""
 
     @functools.cached_property
-    def envelope(self) -> tuple[Ints, Ints]:
-        """Each row's position in a narrow ordering, and where those rows start."""
-        rank = np.empty(self.n, dtype=np.int64)
-        narrow = reverse_cuthill_mckee(self.symmetric, symmetric_mode=True)
-        rank[narrow] = np.arange(self.n)
-        start = np.zeros(self.n + 1, dtype=np.int64)
-        _envelope.measure_rows(*self.arrays[:2], rank, start[1:])
-        return rank, start.cumsum()
+    def factoriser(self) -> Factoriser | None:
+        """What gives exact log-determinants of ``reduced``, if they are affordable."""
+        size = self.reduced.shape[0]
+        small = size <= ALWAYS_EXACT_ROWS
+        if not small and (size > _MOST_ANALYSED_ROWS or self.reduced.nnz > _MOST_ANALYSED_LINKS):
+            return None
+        most = math.inf if small else _MOST_MULTIPLICATIONS
+        found = Factoriser(self.reduced, self.is_symmetric, self.reduced_xy, most)
+        return found if found.is_affordable else None
 
-    def factorisation_cost(self) -> float:
-        """Bound the multiplications that one exact log-determinant takes."""
-        widths = np.diff(self.envelope[1]).astype(float)
-        return float(widths @ widths) / 2
-
-    def exact_log_det(self, rho: float) -> float:
-        """Return ``log|I - rho W|`` by a Cholesky factorisation."""
-        checkpoint()
-        rank, start = self.envelope
-        values = np.zeros(start[-1])
-        _envelope.fill_shifted(*self.arrays, rank, float(rho), start, values)
-        return _envelope.factorise(start, values)
-
-    def to_sparse(self) -> sparse.csr_array:
-        """Return W in the units' own order."""
-        links = self.symmetric.tocoo()
-        data = links.data * self.root_scale[links.col] / self.root_scale[links.row]
-        places = (self.order[links.row], self.order[links.col])
-        return sparse.csr_array((data, places), shape=links.shape)
+    def exact_log_dets(self, rhos: Floats) -> Floats:
+        """Return ``log|I - rho W|`` at ``N_RHOS`` values, given a ``factoriser``."""
+        assert self.factoriser is not None
+        values, counts = self.known_eigenvalues
+        return self.factoriser.log_dets(rhos) + np.log1p(-np.outer(rhos, values)) @ counts

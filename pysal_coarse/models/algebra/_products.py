@@ -1,41 +1,73 @@
-"""Compiled sparse products behind the Chebyshev recurrences."""
+"""Polynomials of a sparse matrix, applied to a block of probe vectors."""
+
+from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from ..._jit import compiled, unsigned
+from ..._parallel import checkpoint
 from ..._typing import Floats, Ints
+from ._lanes import WIDTH, load, multiply_add, store, zeros
 
-BLOCK = 8  # vectors multiplied at once: one cache line for each neighbour
-
-
-@compiled
-def normalise(indptr: Ints, indices: Ints, data: Floats, root_scale: Floats) -> float:
-    """Divide entry (i, j) by ``root_scale[i] * root_scale[j]``; return the sum of squares."""
-    squares = 0.0
-    for row in range(root_scale.size):
-        for entry in range(indptr[row], indptr[row + 1]):
-            data[entry] /= root_scale[row] * root_scale[indices[entry]]
-            squares += data[entry] * data[entry]
-    return squares
+BLOCK = WIDTH["float32"]
+_ROWS_AT_ONCE = 4096  # a sum in single precision loses digits over more
 
 
 @compiled
-def advance(
-    indptr: Ints, indices: Ints, data: Floats, factor: float, current: Floats, previous: Floats
+def _advance(
+    indptr: Ints,
+    indices: Ints,
+    data: Floats,
+    factor: float,
+    keep: float,
+    current: Floats,
+    previous: Floats,
+    sums: Floats,
 ) -> None:
-    """Overwrite ``previous`` with ``factor * S @ current - previous``, both (n, BLOCK)."""
-    for row in range(indptr.size - 1):
-        # Named accumulators stay in registers; an inner loop would not.
-        a = b = c = d = e = f = g = h = 0.0
-        for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            weight, j = data[entry], unsigned(indices[entry])
-            a += weight * current[j, 0]
-            b += weight * current[j, 1]
-            c += weight * current[j, 2]
-            d += weight * current[j, 3]
-            e += weight * current[j, 4]
-            f += weight * current[j, 5]
-            g += weight * current[j, 6]
-            h += weight * current[j, 7]
-        for k, total in enumerate((a, b, c, d, e, f, g, h)):
-            previous[row, k] = factor * total - previous[row, k]
+    """Overwrite ``previous`` with ``factor * M @ current + keep * previous``.
+
+    For each run of rows, ``sums`` gets the result's products with ``current`` and itself.
+    """
+    n, zero = indptr.size - 1, zeros(current)
+    for run in range(sums.shape[0] // 2):
+        crossed = squared = zero
+        for row in range(run * _ROWS_AT_ONCE, min((run + 1) * _ROWS_AT_ONCE, n)):
+            total = zero
+            for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+                total = multiply_add(data[entry], load(current, unsigned(indices[entry])), total)
+            total = multiply_add(factor, total, multiply_add(keep, load(previous, row), zero))
+            store(previous, row, total)
+            crossed = multiply_add(total, load(current, row), crossed)
+            squared = multiply_add(total, total, squared)
+        store(sums, 2 * run, crossed)
+        store(sums, 2 * run + 1, squared)
+
+
+class Recurrence:
+    """The Chebyshev polynomials of a matrix, or its powers, in single precision."""
+
+    def __init__(self, matrix: sparse.csr_array, chebyshev: bool) -> None:
+        self._chebyshev = chebyshev
+        self._arrays = (
+            matrix.indptr.astype(np.int32, copy=False),
+            matrix.indices.astype(np.int32, copy=False),
+            matrix.data.astype(np.float32),
+        )
+
+    def terms(self, block: Floats, degree: int) -> Iterator[tuple[Floats, Floats]]:
+        """Yield ``p_k(M) @ block`` for k = 1 to ``degree``, in an array that is reused.
+
+        With each come its inner products with the term before it and with itself.
+        """
+        current = np.array(block, dtype=np.float32, order="C")
+        assert current.shape == (len(self._arrays[0]) - 1, BLOCK)
+        previous = np.zeros_like(current)
+        runs = -(-len(block) // _ROWS_AT_ONCE)
+        sums = np.empty((2 * runs, BLOCK), dtype=np.float32)
+        for k in range(degree):
+            checkpoint()
+            factor, keep = (2.0, -1.0) if self._chebyshev and k else (1.0, 0.0)
+            _advance(*self._arrays, factor, keep, current, previous, sums)
+            previous, current = current, previous
+            yield current, np.add.reduce(sums.reshape(runs, 2, BLOCK), axis=(0, 2), dtype=float)

@@ -1,123 +1,92 @@
-"""The log-determinant and the traces of a lag model, from Chebyshev moments.
+"""Traces of polynomials of W, from probe vectors.
 
-The moments ``tr T_k(S)`` fix ``tr f(W)`` for any smooth f. They are exact when the
-probe vectors are the columns of the identity, and unbiased when they are random signs.
+Row i belongs to probe ``i % probes``, with a random sign. The estimates are unbiased, and
+exact once each row has a probe to itself. Since rows are sorted by place, those that share
+a probe are seldom near each other, and it is near pairs that would make most of the noise.
 """
 
-import functools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._typing import Floats
+from ..._parallel import checkpoint
+from ..._typing import Floats, Ints
 from ._matrix import LagMatrix
-from ._products import BLOCK
+from ._products import BLOCK, Recurrence
+from ._spectrum import Spectrum
+
+__all__ = ["Spectrum", "chebyshev_moments", "estimate_moments", "exact_probes", "probe_blocks"]
 
 
-def _probe_blocks(n: int, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-    """Yield blocks Z such that the sum of ``Z Z'`` is, or has as its mean, I."""
-    if count >= n:
-        for first in range(0, n, BLOCK):
-            yield np.eye(n, BLOCK, -first)
-        return
-    blocks = -(-count // BLOCK)
-    size = (blocks * BLOCK) ** -0.5
-    for _ in range(blocks):
-        yield np.where(rng.random((n, BLOCK), dtype=np.float32) < 0.5, -size, size)
+def probe_blocks(n: int, probes: int, rng: np.random.Generator) -> Iterator[tuple[Floats, Ints]]:
+    """Yield (n, BLOCK) arrays Z whose ``Z Z'`` sum to I on average, and where Z is not 0."""
+    probes = -(-min(probes, n) // BLOCK) * BLOCK
+    signs = np.where(rng.random(n, dtype=np.float32) < 0.5, -1, 1)
+    for first in range(0, probes, BLOCK):
+        rows = (np.arange(first, n, probes)[:, None] + np.arange(BLOCK)).ravel()
+        rows = rows[rows < n]
+        block, filled = np.zeros((n, BLOCK), dtype=np.float32), rows * BLOCK + rows % BLOCK
+        block.ravel()[filled] = signs[rows]
+        yield block, filled
+
+
+def _double_precision_products(matrix: LagMatrix, block: Floats, steps: int) -> Iterator[Floats]:
+    previous, current = np.zeros(block.shape), block.astype(float)
+    for k in range(steps):
+        checkpoint()
+        previous, current = current, (2 if k else 1) * (matrix.reduced @ current) - previous
+        yield np.array([np.vdot(previous, current), np.vdot(current, current)])
 
 
 def chebyshev_moments(
-    matrix: LagMatrix, degree: int, probes: int, rng: np.random.Generator
+    matrix: LagMatrix, degree: int, probes: int, rng: np.random.Generator, *, precise: bool = True
 ) -> Floats:
-    """Return ``tr T_k(S)`` for k from 0 to at least ``degree``."""
+    """Return ``tr T_k(W)`` for k from 0 to at least ``degree``, for a symmetric kernel.
+
+    With a probe for each row they are exact: to double precision if ``precise``.
+    """
+    assert matrix.is_symmetric
     steps = max(-(-degree // 2), 1)
-    moments = np.zeros(2 * steps + 1)
-    for block in _probe_blocks(matrix.n, probes, rng):
+    moments, recurrence = np.zeros(2 * steps + 1), Recurrence(matrix.reduced, chebyshev=True)
+    for block, filled in probe_blocks(matrix.n, probes, rng):
+        if precise and probes >= matrix.n:
+            inner = np.array(list(_double_precision_products(matrix, block, steps)))
+        else:
+            inner = np.array([products for _, products in recurrence.terms(block, steps)])
         # Products of Chebyshev terms give two moments for each multiplication.
-        inner = np.array(
-            [
-                (np.vdot(before, term), np.vdot(term, term))
-                for before, term in matrix.chebyshev_terms(block, steps)
-            ]
-        )
-        moments[1:] += (2 * inner - (inner[0, 0], np.vdot(block, block))).ravel()
+        moments[1:] += (2 * inner - (inner[0, 0], filled.size)).ravel()
     # The lowest moments are known, and would carry most of the noise.
-    moments[:3] = matrix.n, 0.0, 2 * matrix.trace_of_square - matrix.n
+    data = matrix.reduced.data
+    moments[:3] = matrix.n, 0.0, 2 * np.einsum("i,i", data, data) - matrix.n
     return moments
 
 
-@functools.cache
-def _quadrature(size: int) -> tuple[Floats, Floats]:
-    angles = np.pi * (np.arange(size) + 0.5) / size
-    basis = 2 * np.cos(np.outer(np.arange(size), angles)) / size
-    basis[0] /= 2
-    return np.cos(angles), basis
+def _power_traces(matrix: LagMatrix, degree: int, probes: int, rng: np.random.Generator) -> Floats:
+    size = matrix.reduced.shape[0]
+    traces, recurrence = np.zeros(degree + 1), Recurrence(matrix.reduced, chebyshev=False)
+    for block, filled in probe_blocks(size, probes, rng):
+        signs = block.take(filled).astype(float)
+        for k, (term, _) in enumerate(recurrence.terms(block, degree), start=1):
+            traces[k] += np.einsum("i,i", term.take(filled), signs)
+    values, counts = matrix.known_eigenvalues
+    traces[:3] = size, -values @ counts, matrix.traces_of_squares()[0] - values**2 @ counts
+    return traces
 
 
-@dataclass(frozen=True)
-class Spectrum:
-    """Nodes and masses that stand in for the eigenvalues of W.
+def estimate_moments(
+    matrix: LagMatrix, degree: int, probes: int, rng: np.random.Generator
+) -> Floats:
+    """Return the traces of the Chebyshev polynomials of ``matrix.reduced``, from degree 0.
 
-    ``correction`` holds the error of ``log_det`` and its first two derivatives at
-    ``anchor``, where exact factorisations have measured them.
+    If it is not symmetric they are those of its powers, since Chebyshev polynomials grow
+    without bound at complex eigenvalues. A higher degree only appends to the answer.
     """
-
-    nodes: Floats
-    masses: Floats
-    anchor: float = 0.0
-    correction: tuple[float, float, float] = (0.0, 0.0, 0.0)
-
-    @classmethod
-    def from_moments(cls, moments: Floats) -> "Spectrum":
-        """Find the masses on Chebyshev nodes that have the given moments."""
-        nodes, basis = _quadrature(moments.shape[-1])
-        return cls(nodes, moments @ basis)
-
-    def log_det(self, rho: Floats | float) -> Floats:
-        """Return ``log|I - rho W|``."""
-        level, slope, bend = self.correction
-        step = rho - self.anchor
-        smooth = np.log1p(-np.multiply.outer(rho, self.nodes)) @ self.masses
-        return smooth + level + step * (slope + step * bend / 2)
-
-    def traces(self, rho: float) -> tuple[float, float]:
-        """Return ``tr G`` and ``tr GG``, with ``G = W inv(I - rho W)``."""
-        _, slope, bend = self.correction
-        values = self.nodes / (1 - rho * self.nodes)
-        first = values @ self.masses - slope - (rho - self.anchor) * bend
-        return float(first), float(values**2 @ self.masses - bend)
-
-    def corrected(self, matrix: LagMatrix, rho: float) -> "Spectrum":
-        """Make the spectrum exact near ``rho``, with three factorisations."""
-        plain = Spectrum(self.nodes, self.masses)
-        step = 2e-3 * (1 - abs(rho))
-        low, middle, high = (
-            matrix.exact_log_det(node) - float(plain.log_det(node))
-            for node in (rho - step, rho, rho + step)
-        )
-        slope, bend = (high - low) / (2 * step), (high - 2 * middle + low) / step**2
-        return replace(plain, anchor=rho, correction=(middle, slope, bend))
-
-
-def asymmetry(matrix: LagMatrix, rho: float, probes: int, rng: np.random.Generator) -> float:
-    """Return ``tr G'G - tr GG``, which is half the squared norm of ``G - G'``."""
-    if not matrix.standardised:
-        return 0.0
-    root = matrix.root_scale[:, None]
-    tolerance = 1e-7 if probes >= matrix.n else 1e-2
-
-    def apply(block: Floats) -> Floats:
-        return matrix.symmetric @ matrix.solve_symmetric(rho, block, tolerance)
-
-    gaps = (
-        apply(block * root) / root - apply(block / root) * root
-        for block in _probe_blocks(matrix.n, probes, rng)
-    )
-    return sum(float(np.vdot(gap, gap)) for gap in gaps) / 2
+    if matrix.is_symmetric:
+        return chebyshev_moments(matrix, degree, probes, rng, precise=False)
+    return _power_traces(matrix, degree, probes, rng)
 
 
 def exact_probes(matrix: LagMatrix, otherwise: int, budget: float = 1e8) -> int:
     """Return enough probes for exact traces, if a pass takes ``budget`` products."""
-    cheap = matrix.n * (matrix.n + matrix.symmetric.nnz) <= budget
+    cheap = matrix.n * (matrix.n + matrix.reduced.nnz) <= budget
     return matrix.n if cheap else otherwise

@@ -1,0 +1,130 @@
+"""Weights that come from a symmetric kernel."""
+
+import functools
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import eigsh
+
+from ..._parallel import checkpoint
+from ..._typing import Floats, Ints
+from . import _envelope
+from ._matrix import LagMatrix, by_row, chebyshev_degree, chebyshev_ratio
+
+
+class SymmetricMatrix(LagMatrix):
+    """``W = inv(D) K`` for a symmetric K, reduced to ``S = D^-1/2 K D^-1/2``.
+
+    Parameters
+    ----------
+    kernel
+        K, with a zero diagonal. It is overwritten.
+    order
+        Row ``i`` of ``kernel`` is the data's row ``order[i]``.
+    standardise
+        Whether D holds the row sums of K, or its largest eigenvalue throughout.
+    xy
+        The coordinates of the rows of ``kernel``.
+    """
+
+    is_symmetric = True
+
+    def __init__(
+        self,
+        kernel: sparse.csr_array,
+        order: Ints,
+        standardise: bool = True,
+        xy: Floats | None = None,
+    ) -> None:
+        self.n = kernel.shape[0]
+        self.order, self.standardised, self.reduced_xy = order, standardise, xy
+        self.mean_neighbours = kernel.nnz / self.n
+        totals = kernel @ np.ones(self.n)
+        self.radius = 1.0
+        if standardise or kernel.nnz == 0:
+            scale = np.where(totals > 0, totals, 1.0)
+        else:
+            largest = eigsh(kernel, k=1, which="LA", v0=np.ones(self.n), tol=1e-10)[0]
+            self.radius = float(largest[0])
+            scale = np.full(self.n, self.radius)
+        self.row_sums = np.empty(self.n)
+        self.row_sums[order] = totals / scale
+        self.root_scale: Floats = np.sqrt(scale)
+        divisor = self.root_scale.repeat(np.diff(kernel.indptr))
+        divisor *= self.root_scale.take(kernel.indices)
+        kernel.data /= divisor
+        self.reduced = kernel
+        self.arrays = (kernel.indptr, kernel.indices, kernel.data)
+
+    def _inward(self, values: Floats, scale: Floats) -> Floats:
+        return values.take(self.order, axis=0) * by_row(scale, values)
+
+    def _outward(self, values: Floats, scale: Floats) -> Floats:
+        result = np.empty(values.shape)
+        result[self.order] = values / by_row(scale, values)
+        return result
+
+    def lag(self, values: Floats) -> Floats:
+        """Return ``W @ values``."""
+        scale = self.root_scale
+        return self._outward(self.reduced @ self._inward(values, scale), scale)
+
+    def lag_transposed(self, values: Floats) -> Floats:
+        """Return ``W' @ values``."""
+        scale = 1 / self.root_scale
+        return self._outward(self.reduced @ self._inward(values, scale), scale)
+
+    def solve(self, rho: float, values: Floats, tolerance: float = 1e-10) -> Floats:
+        """Return ``inv(I - rho W) @ values``, by its Chebyshev series."""
+        current = self._inward(values, self.root_scale)
+        previous, total, ratio = np.zeros_like(current), current.copy(), chebyshev_ratio(rho)
+        for k in range(chebyshev_degree(rho, tolerance)):
+            checkpoint()
+            previous, current = current, (2.0 if k else 1.0) * (self.reduced @ current) - previous
+            total += 2 * ratio ** (k + 1) * current
+        return self._outward(total / math.sqrt(1 - rho * rho), self.root_scale)
+
+    def sorted_weights(self) -> sparse.csr_array:
+        """Return W with its rows and columns in the order of ``reduced``."""
+        indptr, indices, data = self.arrays
+        data = data * self.root_scale.take(indices) / self.root_scale.repeat(np.diff(indptr))
+        return sparse.csr_array((data, indices, indptr), shape=self.reduced.shape)
+
+    def to_sparse(self) -> sparse.csr_array:
+        """Return W."""
+        links = self.sorted_weights().tocoo()
+        places = (self.order[links.row], self.order[links.col])
+        return sparse.csr_array((links.data, places), shape=links.shape)
+
+    def traces_of_squares(self) -> tuple[float, float]:
+        """Return ``tr WW`` and ``tr W'W``."""
+        indptr, indices, data = self.arrays
+        squares = sparse.csr_array((data * data, indices, indptr), shape=self.reduced.shape)
+        scale = self.root_scale**2
+        return float(squares.data.sum()), float((squares @ scale / scale).sum())
+
+    def gram_of_lag(self, columns: sparse.sparray) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Return ``D'WD`` and ``(WD)'(WD)`` for sparse columns D."""
+        columns = sparse.csr_array(columns, dtype=float)[self.order]
+        lagged = self.sorted_weights() @ columns
+        return columns.T.tocsr() @ lagged, lagged.T.tocsr() @ lagged
+
+    @functools.cached_property
+    def envelope(self) -> tuple[Ints, Ints]:
+        """Each row's position in a narrow ordering, and where those rows start."""
+        rank = np.empty(self.n, dtype=np.int64)
+        narrow = reverse_cuthill_mckee(self.reduced, symmetric_mode=True)
+        rank[narrow] = np.arange(self.n)
+        start = np.zeros(self.n + 1, dtype=np.int64)
+        _envelope.measure_rows(*self.arrays[:2], rank, start[1:])
+        return rank, start.cumsum()
+
+    def exact_log_det(self, rho: float) -> float:
+        """Return ``log|I - rho W|`` from the envelope, which is quickest for a small W."""
+        checkpoint()
+        rank, start = self.envelope
+        values = np.zeros(start[-1])
+        _envelope.fill_shifted(*self.arrays, rank, float(rho), start, values)
+        return _envelope.factorise(start, values)

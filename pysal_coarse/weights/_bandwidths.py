@@ -1,0 +1,85 @@
+"""Telling a usable bandwidth from one in the wrong units, or one that spans a building."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._typing import Floats
+from .._warnings import warn
+from ._kernels import Kernel
+from ._links import check_size, count_within, mean_neighbours
+from ._spots import distinct_spots
+
+_SAMPLED_SPOTS = 1000  # these give a share to within a few percent
+_UNITS = (
+    "The bandwidth is in the units of the CRS, or in metres for longitude and latitude; "
+    "degrees without a CRS need set_crs(4326)."
+)
+# Three times the distance finds nine times the rows in a plane, and three times along a
+# street. A row that finds less than twice as many is in a cluster with nothing round it.
+_WIDER, _LEAST_GROWTH = 3, 2
+_MOST_IN_A_CLUSTER = 0.05  # of the rows; a larger one is a town, or most of the map
+
+
+def sample_spots(xy: Floats) -> Floats:
+    """Return distinct points from all over the map. A stack on a centroid counts once."""
+    spots, _ = distinct_spots(xy)
+    return spots[:: 1 + len(spots) // _SAMPLED_SPOTS]
+
+
+def typical_gap(xy: Floats) -> float:
+    """Return the median distance from a point to the nearest one at another place."""
+    spots, _ = distinct_spots(xy)
+    tree = KDTree(spots, balanced_tree=False, compact_nodes=False)
+    return float(np.median(tree.query(spots[:: 1 + len(spots) // _SAMPLED_SPOTS], k=[2])[0]))
+
+
+def links_only_clusters(xy: Floats, sample: Floats, bandwidth: float) -> bool:
+    """Tell whether most of the sampled points that have neighbours are in tight clusters."""
+    near = count_within(sample, xy, bandwidth) - 1
+    far = count_within(sample, xy, _WIDER * bandwidth) - 1
+    enclosed = (far < _LEAST_GROWTH * near) & (near < _MOST_IN_A_CLUSTER * len(xy))
+    return bool(enclosed.sum() > np.count_nonzero(near) / 2)
+
+
+def check_bandwidth(xy: Floats, kernel: Kernel, *, stacks_suffice: bool = False) -> None:
+    """Refuse a bandwidth under which nobody or everybody is a neighbour.
+
+    Rows on one spot are neighbours under any bandwidth. They make valid weights, but a
+    fit that rests on them alone nearly always has its bandwidth in the wrong units.
+    """
+    n, neighbours = len(xy), mean_neighbours(xy, kernel.bandwidth)
+    given = f"With bandwidth={kernel.bandwidth:g}"
+    stacked = 0 if stacks_suffice else mean_neighbours(xy, 1e-9 * kernel.bandwidth)
+    if neighbours == stacked < n - 1:
+        raise ValueError(
+            f"{given}, no row has a neighbour at another place; the nearest is typically "
+            f"{typical_gap(xy):.4g} away. Use a larger bandwidth. {_UNITS}"
+        )
+    span = np.hypot(*np.ptp(xy, axis=0))
+    # A kernel that falls within the data's span still tells near from far.
+    if neighbours >= n - 1 > 1 and (kernel.is_uniform or span < kernel.bandwidth / 2):
+        raise ValueError(
+            f"{given}, every row is a neighbour of every other; the points span only "
+            f"{span:.4g}. Use a smaller bandwidth. {_UNITS}"
+        )
+    check_size(n, neighbours)
+
+
+def doubt_bandwidth(xy: Floats, bandwidth: float) -> list[str]:
+    """Warn if most rows are islands, or are linked only within their building."""
+    sample = sample_spots(xy)
+    are_islands = np.mean(count_within(sample, xy, bandwidth) == 1) > 0.5
+    if not are_islands and not links_only_clusters(xy, sample, bandwidth):
+        return []
+    islands = int(np.count_nonzero(count_within(xy, xy, bandwidth) == 1))
+    counted = f"{islands:,} of {len(xy):,} rows are islands, without any neighbour"
+    if islands > len(xy) / 2:
+        doubt = f"{counted}; the nearest other place is typically {typical_gap(xy):.4g} away"
+    elif links_only_clusters(xy, sample, bandwidth):
+        doubt = (
+            "the weights link little but the rows of one building or other tight cluster, so "
+            f"the fit measures how alike those rows are; {counted}"
+        )
+    else:
+        return []
+    return [warn(f"With bandwidth={bandwidth:g}, {doubt}. Use a larger bandwidth, or k=. {_UNITS}")]

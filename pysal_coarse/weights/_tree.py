@@ -1,0 +1,161 @@
+"""A compiled k-d tree over spots, each of which holds one row or a stack of them.
+
+The tree is complete: node i has the children 2i and 2i + 1, and the spots are sorted so
+that each node owns a run of them. Searching it takes a third of the time of SciPy's.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._jit import compiled, inlined
+from .._parallel import checkpoint
+from .._typing import Floats, Ints
+from ._spots import distinct_spots
+
+_LEAF_SIZE = 16
+_ENTRIES_AT_ONCE = 1 << 19
+
+
+class Tree(NamedTuple):
+    """The spots' coordinates (2, spots) and rows, and each node's run and bounding box."""
+
+    points: Floats
+    size: Ints
+    run: Ints
+    box: Floats
+
+
+@compiled
+def _split(points: Floats, spot: Ints, run: Ints, box: Floats) -> None:
+    """Halve each node across its longer side, by Hoare's selection."""
+    for node in range(1, run.shape[0]):
+        first, end = run[node, 0], run[node, 1]
+        for axis in range(2):
+            least, most = np.inf, -np.inf
+            for i in range(np.uint64(first), np.uint64(end)):
+                least, most = min(least, points[axis, i]), max(most, points[axis, i])
+            box[node, axis], box[node, axis + 2] = least, most
+        if 2 * node >= run.shape[0]:
+            continue
+        axis = int(box[node, 3] - box[node, 1] > box[node, 2] - box[node, 0])
+        middle, low, high = (first + end) // 2, first, end - 1
+        run[2 * node, 0], run[2 * node, 1] = first, middle
+        run[2 * node + 1, 0], run[2 * node + 1, 1] = middle, end
+        while low < high:
+            pivot, left, right = points[axis, middle], low, high
+            while left <= right:
+                while points[axis, left] < pivot:
+                    left += 1
+                while points[axis, right] > pivot:
+                    right -= 1
+                if left <= right:
+                    points[0, left], points[0, right] = points[0, right], points[0, left]
+                    points[1, left], points[1, right] = points[1, right], points[1, left]
+                    spot[left], spot[right] = spot[right], spot[left]
+                    left, right = left + 1, right - 1
+            if right < middle:
+                low = left
+            if middle < left:
+                high = right
+
+
+def make_tree(xy: Floats) -> tuple[Tree, Ints]:
+    """Return the tree, which does not depend on the order of the rows, and each row's spot."""
+    spots, spot = distinct_spots(xy)
+    points, count = np.ascontiguousarray(spots.T), len(spots)
+    nodes = 2 << ((count - 1) // _LEAF_SIZE).bit_length()
+    run, box = np.zeros((nodes, 2), dtype=np.int64), np.empty((nodes, 4))
+    run[1, 1] = count
+    order = np.arange(count, dtype=np.int32)
+    _split(points, order, run, box)
+    rank = np.empty_like(order)
+    rank[order] = np.arange(count)
+    return Tree(points, np.bincount(rank[spot]), run, box), rank[spot]
+
+
+@inlined
+def _gap(box: Floats, node: int, x: float, y: float) -> float:
+    """Return the squared distance to a node's box, which rounding keeps below any spot's."""
+    dx = max(max(box[node, 0] - x, x - box[node, 2]), 0.0)
+    dy = max(max(box[node, 1] - y, y - box[node, 3]), 0.0)
+    return dx * dx + dy * dy
+
+
+@compiled
+def _search(
+    tree: Tree, places: Floats, own: Ints, k: int, stack: Ints, spots: Ints, values: Floats
+) -> None:
+    """Fill each place's row of ``spots`` with the nearest, and of ``values`` with weights.
+
+    A place does not count one row of the spot ``own``. If the row is too short to be sure
+    of holding every tie, its first weight is NaN.
+    """
+    points, size, run, box = tree
+    last = spots.shape[1] - 1
+    for i in range(places.shape[0]):
+        x, y, near, square = places[i, 0], places[i, 1], spots[i], values[i]
+        stack[0], top, found, worst = 1, 1, 0, np.inf
+        while top:
+            top -= 1
+            node = stack[top]
+            if _gap(box, node, x, y) >= worst:
+                continue
+            while 2 * node < run.shape[0]:
+                node = 2 * node + (_gap(box, 2 * node + 1, x, y) < _gap(box, 2 * node, x, y))
+                stack[top] = node ^ 1
+                top += 1
+            for spot in range(np.uint64(run[node, 0]), np.uint64(run[node, 1])):
+                dx, dy = points[0, spot] - x, points[1, spot] - y
+                if (distance := dx * dx + dy * dy) < worst:
+                    at = np.uint64(min(found, last))
+                    while at > 0 and square[at - np.uint64(1)] > distance:
+                        square[at], near[at] = square[at - np.uint64(1)], near[at - np.uint64(1)]
+                        at -= np.uint64(1)
+                    square[at], near[at] = distance, spot
+                    found += 1
+                    if found > last:
+                        worst = square[last]
+        left, first = k, 0
+        while first <= last:
+            end, rows = first, 0
+            while end <= last and square[end] == square[first]:
+                rows += size[near[end]] - (near[end] == own[i])
+                end += 1
+            weight = min(left / max(rows, 1), 1.0)
+            for at in range(first, end):
+                square[at] = weight if size[near[at]] > (near[at] == own[i]) else 0.0
+            if left > 0 and end > last and last + 1 < size.size:
+                square[0] = np.nan
+            left, first = max(left - rows, 0), end
+
+
+def nearest_links(
+    tree: Tree, places: Floats, own: Ints, k: int, width: int | None = None
+) -> sparse.csr_array:
+    """Return the weight that each place gives each row on a spot; they add up to k.
+
+    ``own`` is the spot on which each place is itself a row, or -1.
+    """
+    # The place itself, its k neighbours, and one more to show that no tie is left.
+    count, width = tree.size.size, min(width or k + 2, tree.size.size)
+    step, stack = max(_ENTRIES_AT_ONCE // width, 1), np.empty(64, dtype=np.int64)
+    parts = [sparse.csr_array((0, count))] if len(places) == 0 else []
+    for first in range(0, len(places), step):
+        checkpoint()
+        at, skip = np.ascontiguousarray(places[first : first + step]), own[first : first + step]
+        spots, values = np.zeros((len(at), width), dtype=np.int32), np.zeros((len(at), width))
+        _search(tree, at, skip, k, stack, spots, values)
+        again = np.flatnonzero(np.isnan(values[:, 0]))
+        values[again] = 0
+        indptr = np.arange(0, values.size + 1, width, dtype=np.int32)
+        part = sparse.csr_array((values.ravel(), spots.ravel(), indptr), (len(at), count))
+        part.eliminate_zeros()
+        if again.size:
+            wider = nearest_links(tree, at[again], skip[again], k, 2 * width)
+            row = np.arange(len(at))
+            row[again] = len(at) + np.arange(again.size)
+            part = sparse.vstack([part, wider], "csr")[row]
+        parts.append(part)
+    return parts[0] if len(parts) == 1 else sparse.vstack(parts, "csr")
