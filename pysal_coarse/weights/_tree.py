@@ -83,6 +83,53 @@ def _gap(box: Floats, node: int, x: float, y: float) -> float:
     return dx * dx + dy * dy
 
 
+@inlined
+def _find_nearest(tree: Tree, x: float, y: float, stack: Ints, near: Ints, square: Floats) -> None:
+    """Fill ``near`` with the nearest spots in order, and ``square`` with squared distances."""
+    points, run, box = tree.points, tree.run, tree.box
+    last, one = near.size - 1, np.uint64(1)
+    stack[0] = top = 1
+    found, worst = 0, np.inf
+    while top > 0:
+        top -= 1
+        node = stack[top]
+        if _gap(box, node, x, y) >= worst:
+            continue
+        while 2 * node < run.shape[0]:
+            node = 2 * node + (_gap(box, 2 * node + 1, x, y) < _gap(box, 2 * node, x, y))
+            stack[top] = node ^ 1
+            top += 1
+        for spot in range(np.uint64(run[node, 0]), np.uint64(run[node, 1])):
+            distance = (points[0, spot] - x) ** 2 + (points[1, spot] - y) ** 2
+            if distance >= worst:
+                continue
+            at = np.uint64(min(found, last))
+            while at >= one and square[at - one] > distance:
+                square[at], near[at] = square[at - one], near[at - one]
+                at -= one
+            square[at], near[at] = distance, spot
+            found += 1
+            if found > last:
+                worst = square[last]
+
+
+@inlined
+def _share_weight(size: Ints, own: int, k: int, near: Ints, values: Floats) -> None:
+    """Replace the sorted distances in ``values`` by the weight of each row on those spots."""
+    left, first = k, 0
+    while first < near.size:
+        end, rows = first, 0
+        while end < near.size and values[end] == values[first]:
+            rows += size[near[end]] - (near[end] == own)
+            end += 1
+        weight = min(left / max(rows, 1), 1.0)
+        for at in range(first, end):
+            values[at] = weight if size[near[at]] > (near[at] == own) else 0.0
+        if left > 0 and end == near.size and end < size.size:
+            values[0] = np.nan
+        left, first = max(left - rows, 0), end
+
+
 @compiled
 def _search(
     tree: Tree, places: Floats, own: Ints, k: int, stack: Ints, spots: Ints, values: Floats
@@ -92,43 +139,9 @@ def _search(
     A place does not count one row of the spot ``own``. If the row is too short to be sure
     of holding every tie, its first weight is NaN.
     """
-    points, size, run, box = tree
-    last = spots.shape[1] - 1
     for i in range(places.shape[0]):
-        x, y, near, square = places[i, 0], places[i, 1], spots[i], values[i]
-        stack[0], top, found, worst = 1, 1, 0, np.inf
-        while top:
-            top -= 1
-            node = stack[top]
-            if _gap(box, node, x, y) >= worst:
-                continue
-            while 2 * node < run.shape[0]:
-                node = 2 * node + (_gap(box, 2 * node + 1, x, y) < _gap(box, 2 * node, x, y))
-                stack[top] = node ^ 1
-                top += 1
-            for spot in range(np.uint64(run[node, 0]), np.uint64(run[node, 1])):
-                dx, dy = points[0, spot] - x, points[1, spot] - y
-                if (distance := dx * dx + dy * dy) < worst:
-                    at = np.uint64(min(found, last))
-                    while at > 0 and square[at - np.uint64(1)] > distance:
-                        square[at], near[at] = square[at - np.uint64(1)], near[at - np.uint64(1)]
-                        at -= np.uint64(1)
-                    square[at], near[at] = distance, spot
-                    found += 1
-                    if found > last:
-                        worst = square[last]
-        left, first = k, 0
-        while first <= last:
-            end, rows = first, 0
-            while end <= last and square[end] == square[first]:
-                rows += size[near[end]] - (near[end] == own[i])
-                end += 1
-            weight = min(left / max(rows, 1), 1.0)
-            for at in range(first, end):
-                square[at] = weight if size[near[at]] > (near[at] == own[i]) else 0.0
-            if left > 0 and end > last and last + 1 < size.size:
-                square[0] = np.nan
-            left, first = max(left - rows, 0), end
+        _find_nearest(tree, places[i, 0], places[i, 1], stack, spots[i], values[i])
+        _share_weight(tree.size, own[i], k, spots[i], values[i])
 
 
 def nearest_links(

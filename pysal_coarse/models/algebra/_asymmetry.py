@@ -79,6 +79,7 @@ class Asymmetry:
     def at(self, matrix: LagMatrix, rho: float) -> float:
         """Return the asymmetry of the W that was probed, or of one like it."""
         powers = np.arange(len(self.gram))
+        terms: Floats
         if self.is_symmetric:
             root = math.sqrt(1 - rho * rho)
             terms = 2 * chebyshev_ratio(rho) ** powers / (root * (1 + root))

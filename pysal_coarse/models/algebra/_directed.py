@@ -58,7 +58,7 @@ class DirectedMatrix(LagMatrix):
             arrays = (links.data * scale, links.indices, links.indptr)
             self.reduced, n_links = sparse.csr_array(arrays, shape=links.shape), pairs.sum()
             values, which = np.unique(-self._own[size > 1], return_inverse=True)
-            self.known_eigenvalues = values, np.bincount(which, size[size > 1] - 1)
+            self.known_eigenvalues = values, np.bincount(which, size[size > 1] - 1).astype(float)
         self.mean_neighbours = float(n_links / self.n)
         totals = links @ size - self._own
         self.row_sums = ((totals > 0) * 1.0 if self.standardised else totals)[spot]
