@@ -8,7 +8,7 @@ from .estimators._cmi import CalibratedMI
 from .estimators.dme._estimator import DME
 from .estimators.fullml._estimator import FullML
 from .io import read_points
-from .locations._geocoders import located_from
+from .locations._geocoders import located_from, radius_from
 from .locations._masks import coarsen, mask_areas
 from .results._comparison import Comparison
 from .results._diagnostics import CoarseningCheck
@@ -49,6 +49,7 @@ __all__ = [
     "mask_areas",
     "plot",
     "pool",
+    "radius_from",
     "read_points",
     "study",
 ]

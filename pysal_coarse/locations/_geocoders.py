@@ -1,88 +1,120 @@
-"""Reading the match levels of common geocoders."""
+"""From a geocoder's match levels to which rows are located, and how near the others lie."""
 
-import re
+from collections.abc import Mapping
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
-from .._checks import check_column, listing
-from ._labels import fold
+from .._checks import check_column, check_number, listing, suggestion
+from .._typing import Bools
+from .._warnings import warn
+from ._level_column import bears_name, level_kinds, match_columns, named_columns
+from ._match_levels import ADDRESS, AREA, GEOCODERS, INTERSECTION, STREET, ZIP4, level_key
 
-
-def _key(text: Any) -> str:
-    return re.sub(r"[\W_]", "", fold(text))
-
-
-def _levels(located: str, coarse: str) -> dict[str, bool]:
-    return {_key(level): level in located.split() for level in f"{located} {coarse}".split()}
-
-
-_GOOGLE = _levels("ROOFTOP RANGE_INTERPOLATED", "GEOMETRIC_CENTER APPROXIMATE")
-_GEOCODIO = _levels(
-    "rooftop point range_interpolation nearest_rooftop_match",
-    "intersection street_center place county state",
-)
-_ARCGIS = _levels(
-    "PointAddress Subaddress StreetAddress StreetAddressExt",
-    "StreetName StreetInt Postal PostalExt PostalLoc Locality",
-)
-_CENSUS = _levels("Match", "No_Match Tie")
-_DEGAUSS = _levels("range", "street intersection zip city")
-_BY_COLUMN = {
-    "locationtype": _GOOGLE,
-    "accuracytype": _GEOCODIO,
-    "geocodioaccuracytype": _GEOCODIO,
-    "addrtype": _ARCGIS,
-    "match": _CENSUS,
-    "matchindicator": _CENSUS,
-    "precision": _DEGAUSS,
-}
-_ANY = {level: verdict for table in _BY_COLUMN.values() for level, verdict in table.items()}
+# Round figures for towns, in metres: half the length of a street of a few blocks, one
+# block from a corner, and half of the block face that a ZIP+4 code covers.
+DEFAULT_RADII = {STREET: 300.0, INTERSECTION: 150.0, ZIP4: 100.0}
+_UNKNOWN = "?"
 
 
-def match_columns(data: pd.DataFrame) -> list[Any]:
-    """List the columns that have a geocoder's name for it, and one of its levels."""
-    return [
-        name
-        for name, values in data.items()
-        if _key(name) in _BY_COLUMN
-        and any(_key(level) in _BY_COLUMN[_key(name)] for level in values.dropna().unique())
-    ]
+def _keys(values: pd.Series) -> pd.Series:
+    codes, distinct = pd.factorize(values.astype(object))
+    return pd.Series(np.array([*map(level_key, distinct), ""], dtype=object)[codes], dtype=object)
 
 
-def _only_column(data: pd.DataFrame) -> Any:
-    found = match_columns(data) or [name for name in data.columns if _key(name) in _BY_COLUMN]
-    if len(found) > 1:
+def _beside(data: pd.DataFrame, usual: str) -> pd.Series | None:
+    """Return the keys of the column that a geocoder writes beside its level."""
+    found = [values for column, values in data.items() if bears_name(column, usual)]
+    return _keys(found[0]) if found else None
+
+
+def _has_geometry(data: pd.DataFrame) -> bool:
+    return isinstance(data, gpd.GeoDataFrame) and data.active_geometry_name in data.columns
+
+
+def _lacks_point(data: pd.DataFrame) -> Bools:
+    """Mark the rows whose coordinates the geocoder left out, whatever their level."""
+    lacking = np.zeros(len(data), dtype=bool)
+    if _has_geometry(data):
+        shapes = np.asarray(data.geometry.array)
+        lacking |= np.isnan(shapely.bounds(shapes)).all(axis=1)
+    elif (latitude := _beside(data, "lat")) is not None:
+        lacking |= (latitude == "").to_numpy()
+    result = _beside(data, "geocoderesult")
+    if result is not None and result.isin(["geocoded", "imprecisegeocode"]).any():
+        lacking |= (result != "geocoded").to_numpy()
+    return lacking
+
+
+def _kinds(data: pd.DataFrame, column: Any, levels: Mapping[Any, bool]) -> pd.Series:
+    """Return the kind of each row's match, by position."""
+    values = check_column("column", column, data)
+    keys = _keys(values)
+    kinds = keys.map({"": AREA} | level_kinds(values)).astype(object).fillna(_UNKNOWN)
+    layer = _beside(data, "layer")
+    if layer is not None and keys.isin(["point", "centroid", ""]).all():
+        # Pelias says of what a point is the centre in a second column.
+        of_layer = layer.map(level_kinds(layer.rename("layer")))
+        kinds = kinds.mask(of_layer.notna() & (of_layer != ADDRESS), of_layer)
+    for level, is_address in levels.items():
+        if isinstance(is_address, str):
+            raise TypeError(f"levels= takes True or False for {level!r}, not {is_address!r}.")
+        rows = keys == level_key(level)
+        if is_address:
+            kinds[rows] = ADDRESS
+        else:
+            kinds[rows & kinds.isin([ADDRESS, _UNKNOWN])] = AREA
+    return kinds
+
+
+def level_column(data: pd.DataFrame, levels: Mapping[Any, bool]) -> Any:
+    """Return the column of match levels, or None. Several must agree on every row."""
+    found = match_columns(data, [level_key(level) for level in levels])
+    verdicts = {(_kinds(data, column, levels) == ADDRESS).to_numpy().tobytes() for column in found}
+    is_pelias = len(found) == 2 and all(map(bears_name, sorted(found), ("accuracy", "layer")))
+    if len(verdicts) > 1 and not is_pelias:
         raise ValueError(
             f"The columns {listing(found)} could each be the match level. Choose one with column=."
         )
-    if not found:
+    return (min(found) if is_pelias else found[0]) if found else None
+
+
+def _required_column(data: pd.DataFrame, column: Any, levels: Mapping[Any, bool]) -> Any:
+    if not isinstance(data, pd.DataFrame):
+        raise TypeError(f"data must be the geocoder's whole table, not {type(data).__name__}.")
+    if column is None:
+        column = level_column(data, levels)
+    if column is None and len(named := named_columns(data)) == 1:
+        column = named[0]
+    if column is None:
         raise ValueError(
-            "No column has a geocoder's match level (location_type, Accuracy Type, "
-            f"Addr_type, match, match_indicator or precision) among {listing(data.columns, 20)}. "
+            f"No column has a geocoder's match level among {listing(data.columns, 20)}. "
             "Name it with column=."
         )
-    return found[0]
+    return column
 
 
 def located_from(
-    data: pd.DataFrame, column: Any = None, *, levels: dict[str, bool] | None = None
+    data: pd.DataFrame, column: Any = None, *, levels: dict[Any, bool] | None = None
 ) -> pd.Series:
     """Tell from a geocoder's match level which rows have a real address.
 
     Coarse matches carry a centroid's coordinates, so they do not look missing. The
-    levels of Google, Geocodio, ArcGIS, the US Census batch geocoder and DeGAUSS are
-    known. A blank level counts as not located.
+    levels of Google, Geocodio, ArcGIS, the US Census, DeGAUSS, Nominatim, Pelias, HERE,
+    Mapbox, TomTom, Azure, MapQuest, Smarty, BAN, G-NAF and NAACCR are known. A row with
+    a blank level, or without coordinates, counts as not located.
 
     Parameters
     ----------
     data : pandas.DataFrame
         The geocoder's output.
     column : str, optional
-        The column with the match level, if it has been renamed.
+        The column with the match level. By default it is found by its name and values.
     levels : dict, optional
-        Further levels, or other verdicts: ``{"POI": True}``.
+        Further levels, or other verdicts: ``{"POI": False}``.
 
     Returns
     -------
@@ -91,18 +123,99 @@ def located_from(
 
     Examples
     --------
-    >>> matches = pd.DataFrame({"location_type": ["ROOFTOP", "APPROXIMATE"]})
+    >>> matches = pd.DataFrame({"quality": ["ROOFTOP", "APPROXIMATE"]})
     >>> pc.located_from(matches).tolist()
     [True, False]
     """
-    column = _only_column(data) if column is None else column
-    codes, distinct = pd.factorize(check_column("column", column, data).astype(object))
-    known = {"": False} | _BY_COLUMN.get(_key(column), _ANY)
-    known |= {_key(level): bool(verdict) for level, verdict in (levels or {}).items()}
-    if unknown := [level for level in distinct if _key(level) not in known]:
+    column = _required_column(data, column, levels or {})
+    kinds = _kinds(data, column, levels or {}).to_numpy()
+    lacking = _lacks_point(data)
+    if unknown := pd.unique(data[column][(kinds == _UNKNOWN) & ~lacking].astype(object)).tolist():
         raise ValueError(
             f"The column {column!r} has match levels that are not known: {listing(unknown, 20)}. "
             f"Say whether each is a real address, as in levels={{{unknown[0]!r}: False}}."
         )
-    verdicts = np.array([known[_key(level)] for level in distinct] + [False])
-    return pd.Series(verdicts[codes], data.index, name="located")
+    return pd.Series((kinds == ADDRESS) & ~lacking, data.index, name="located")
+
+
+def _metres_per_unit(data: pd.DataFrame) -> float:
+    """Return the length of the bandwidth's unit, which is the metre for degrees."""
+    if not _has_geometry(data):
+        return 1.0
+    if data.crs is None:
+        warn(
+            "The data have no CRS, so the default radii take their coordinates for metres. "
+            "Give them a CRS with set_crs, or pass radii= in their units."
+        )
+        return 1.0
+    return 1.0 if data.crs.is_geographic else data.crs.axis_info[0].unit_conversion_factor
+
+
+def _check_radii(radii: Any, present: pd.Series) -> dict[str, float]:
+    if not isinstance(radii, Mapping):
+        raise TypeError(f"radii must be a dict such as {{'street': 200}}, not {radii!r}.")
+    known = {*DEFAULT_RADII, *present.unique()}.union(*(each.kinds for each in GEOCODERS))
+    checked = {}
+    for level, radius in radii.items():
+        if level_key(level) not in known:
+            raise ValueError(
+                f"radii= names {level!r}, which is neither a match level nor one of "
+                f"{listing(DEFAULT_RADII)}.{suggestion(level, sorted(known))}"
+            )
+        unbounded = radius is None or (isinstance(radius, float) and not radius < np.inf)
+        checked[level_key(level)] = (
+            np.nan if unbounded else check_number(f"The radius of {level!r}", radius)
+        )
+    return checked
+
+
+def radius_from(
+    data: pd.DataFrame,
+    radii: dict[Any, float | None] | None = None,
+    *,
+    column: Any = None,
+    levels: dict[Any, bool] | None = None,
+) -> pd.Series:
+    """Tell from a geocoder's match level how far from its point a coarse match may lie.
+
+    By default a match to a street lies within 300 m of its point, one to an
+    intersection within 150 m, and one to a ZIP+4 code within 100 m. These are round
+    figures for towns; widen them for the countryside.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        The geocoder's output.
+    radii : dict, optional
+        Other radii, in the bandwidth's units, for ``"street"``, ``"intersection"`` and
+        ``"zip4"``, or for a level as the geocoder writes it: ``{"StreetMidBlock": 80}``.
+        With None, such rows lie anywhere in their region.
+    column, levels : optional
+        As in :func:`located_from`.
+
+    Returns
+    -------
+    pandas.Series
+        To pass as ``radius=``, beside ``located=``. It is in the bandwidth's units: those
+        of the CRS, or metres for longitude and latitude. It is NaN for an address, a
+        match to a larger area, and a row without a point.
+
+    Examples
+    --------
+    >>> matches = pd.DataFrame({"Addr_type": ["PointAddress", "StreetName", "StreetInt", "Postal"]})
+    >>> pc.radius_from(matches, {"street": 500}).tolist()
+    [nan, 500.0, 150.0, nan]
+    """
+    column = _required_column(data, column, levels or {})
+    kinds, keys = _kinds(data, column, levels or {}), _keys(data[column])
+    given = _check_radii({} if radii is None else radii, keys)
+    radius = np.full(len(data), np.nan)
+    by_default = (kinds.isin(DEFAULT_RADII.keys() - given) & ~keys.isin(given)).to_numpy()
+    if by_default.any():
+        radius[by_default] = kinds[by_default].map(DEFAULT_RADII) / _metres_per_unit(data)
+    # A geocoder's own level is more specific than its kind, so it comes last.
+    for names in (kinds.where(kinds.isin(DEFAULT_RADII)), keys.mask(keys.isin(DEFAULT_RADII))):
+        named = names.isin(given).to_numpy()
+        radius[named] = names[named].map(given)
+    radius[_lacks_point(data)] = np.nan
+    return pd.Series(radius, data.index, name="radius")

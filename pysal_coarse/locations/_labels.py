@@ -5,7 +5,7 @@ import numbers
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._checks import listing
 from .._typing import Ints
+from .._warnings import warn
 
 MISSING = -1
 UNMATCHED = -2
@@ -47,6 +48,30 @@ def _five_digits(label: Any) -> str:
     return _number(found[1] if found else label)
 
 
+def _nine_digits(label: Any) -> str:
+    """Cut ZIP+4 without its hyphen. As a number it may have lost two leading zeros."""
+    found = re.fullmatch(r"(\d{3,5})\d{4}(?:\.0)?|(\d{5}) \d{4}", fold(label))
+    return _number(found[1] or found[2]) if found else _five_digits(label)
+
+
+def _five_wide(label: Any) -> str | None:
+    """Keep a long code from matching a region that is numbered in fewer digits than a ZIP."""
+    return _number(label) if len(fold(label)) >= (5 if isinstance(label, str) else 3) else None
+
+
+def _report_nine_digits(labels: Iterable[Any], column: Any) -> None:
+    if cut := [label for label in labels if _nine_digits(label) != _five_digits(label)]:
+        warn(
+            f"Labels such as {_exact(cut[0])!r} in {column!r} were read as ZIP+4 codes, of which "
+            "the five-digit ZIP code is used."
+        )
+
+
+def _names_zip_codes(name: Any) -> bool:
+    """Tell whether a column is named for ZIP codes; other long codes must stay whole."""
+    return bool(re.search(r"zip|zcta|post.?code|postal", fold(name)))
+
+
 def _text(label: Any) -> Any:
     return fold(label) if isinstance(label, str) else _exact(label)
 
@@ -63,6 +88,7 @@ _TIERS: tuple[tuple[Callable[[Any], Any], Callable[[Any], Any]], ...] = (
     (_five_digits, _number),
     (_number, _five_digits),
     (_unspaced, _unspaced),
+    (_nine_digits, _five_wide),
 )
 
 
@@ -70,6 +96,9 @@ def factorise(labels: Any, *, loosely: bool = False) -> tuple[Ints, list[Any]]:
     """Code the distinct labels in order of appearance; a blank is ``MISSING``."""
     codes, distinct = pd.factorize(pd.Series(labels).astype(object))
     key = _five_digits if loosely else _exact
+    if loosely and _names_zip_codes(getattr(labels, "name", "")):
+        key = _nine_digits
+        _report_nine_digits(distinct, labels.name)
     number: dict[Any, int] = {}
     names: list[Any] = []
     renumbered = np.full(len(distinct) + 1, MISSING)
@@ -103,6 +132,8 @@ def match(labels: pd.Series, known: Sequence[Any]) -> Ints:
                 )
             if hits:
                 found[code] = hits[0]
+        if row_key is _nine_digits:
+            _report_nine_digits((distinct[c] for c in pending if found[c] >= 0), labels.name)
     return found[codes]
 
 
