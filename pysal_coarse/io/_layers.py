@@ -1,12 +1,18 @@
 """Opening the files that geopandas reads, with errors that name the file."""
 
 import os
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
+
+from .._checks import listing
+from .._warnings import warn
+from ._formats import FEATHER, PARQUET
+from ._tables import choose_part
 
 
 def existing(path: str | os.PathLike[str]) -> Path:
@@ -17,34 +23,72 @@ def existing(path: str | os.PathLike[str]) -> Path:
     return found
 
 
+def _is_our_own(error: Exception) -> bool:
+    origin = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
+    return origin.is_relative_to(Path(__file__).parents[1])
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turn the many errors of the libraries that read files into one kind."""
     try:
         yield
-    except (ValueError, PermissionError, MemoryError, Warning):
+    except (PermissionError, MemoryError, Warning):
         raise
+    except ImportError as error:
+        raise ValueError(f"{path.name} needs a package that is not installed: {error}") from error
     except Exception as error:
+        if isinstance(error, ValueError) and _is_our_own(error):
+            raise
         raise ValueError(
             f"{path.name} cannot be read ({str(error).split(';')[0]}). Check that it is "
             "whole, and that its extension matches its format."
         ) from error
 
 
-def read_layer(path: Path) -> pd.DataFrame:
-    """Read a spatial file; the result is a GeoDataFrame if the file has a geometry."""
-    with reading(path):
-        if path.suffix.lower() in (".parquet", ".geoparquet", ".pq"):
-            import pyarrow.parquet  # slow to import
+def _read_parquet(path: Path) -> pd.DataFrame:
+    """Read one file, or a folder of parts as Dask and Spark write them."""
+    import pyarrow.dataset  # slow to import
 
-            is_spatial = b"geo" in (pyarrow.parquet.read_schema(path).metadata or {})
-            return gpd.read_parquet(path) if is_spatial else pd.read_parquet(path)
-        if path.suffix.lower() in (".feather", ".arrow"):
-            return gpd.read_feather(path)
+    schema = pyarrow.dataset.dataset(path, format="parquet").schema
+    table = (gpd.read_parquet if b"geo" in (schema.metadata or {}) else pd.read_parquet)(path)
+    # Each part may number its rows from 0.
+    return table.reset_index(drop=True) if path.is_dir() and table.index.has_duplicates else table
+
+
+def _read_feather(path: Path) -> pd.DataFrame:
+    import pyarrow.dataset  # slow to import
+
+    schema = pyarrow.dataset.dataset(path, format="feather").schema
+    return (gpd.read_feather if b"geo" in (schema.metadata or {}) else pd.read_feather)(path)
+
+
+def _only_layer(layers: pd.DataFrame, holding: str, source: str, remedy: str) -> str | None:
+    spatial = layers.dropna(subset="geometry_type")
+    if len(spatial) <= 1:
+        return spatial["name"].iloc[0] if len(spatial) else None
+    suited = spatial.loc[spatial["geometry_type"].str.contains(holding), "name"].tolist()
+    if len(suited) != 1:
+        raise ValueError(f"{source} has the layers {listing(spatial['name'], 20)}. {remedy}")
+    warn(f"Of the layers of {source}, {suited[0]!r} was read: no other holds {holding.lower()}s.")
+    return suited[0]
+
+
+def read_layer(path: Path, layer: str | int | None, holding: str, remedy: str) -> pd.DataFrame:
+    """Read a spatial file; the result is a GeoDataFrame if the file has a geometry.
+
+    Of several layers it takes the one named, or the only one ``holding`` that type of
+    geometry (any, if empty). Otherwise the error ends in ``remedy``.
+    """
+    suffix = path.suffix.lower()
+    has_parts = path.is_dir() and any(part.suffix.lower() in PARQUET for part in path.rglob("*"))
+    with reading(path):
+        if suffix in PARQUET or has_parts:
+            return _read_parquet(path)
+        if suffix in FEATHER:
+            return _read_feather(path)
         layers = gpd.list_layers(path)
-        names = layers.loc[layers["geometry_type"].notna(), "name"].tolist()
-        if len(names) > 1:
-            raise ValueError(
-                f"{path.name} has the layers {names}. Save the one to use in a file of its own."
-            )
-        return gpd.read_file(path, layer=names[0] if names else None)
+        if layer is None:
+            return gpd.read_file(path, layer=_only_layer(layers, holding, path.name, remedy))
+        name = choose_part(layer, layers["name"].tolist(), "layer", path.name)
+        return gpd.read_file(path, layer=name)

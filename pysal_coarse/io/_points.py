@@ -1,17 +1,65 @@
 """Reading users' files of points."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import pandas as pd
 import pyproj
 
 from ..locations._points import geometry_of
-from ._coordinates import Axes, settle_crs, with_points
+from ._archives import unpacked
+from ._axes import Axes
+from ._coordinates import settle_crs, with_points, without_placeholders
+from ._encoding import decode
+from ._formats import STATISTICAL, TEXT, WORKBOOKS
 from ._layers import existing, read_layer, reading
+from ._statistical import read_statistical
 from ._tables import read_text, read_workbook
+from ._values import with_amounts
 
-_TEXT = ("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".psv")
+_CHOOSE_LAYER = "Choose one with layer=."
+
+
+def read_shapes(
+    path: str | os.PathLike[str], layer: str | None, holding: str, remedy: str
+) -> gpd.GeoDataFrame:
+    """Read a layer of a spatial file, zipped or not, as :func:`read_layer` chooses it."""
+    path = existing(path)
+    with reading(path), unpacked(path, layer, remedy) as (file, inner):
+        shapes = read_layer(file, inner, holding, remedy)
+    if not isinstance(shapes, gpd.GeoDataFrame):
+        raise ValueError(f"{path.name} has no geometry. Give a spatial file, such as a GeoPackage.")
+    return shapes
+
+
+def _labels(regions: Any) -> list[str]:
+    """List the texts in the regions' table, which the rows' labels should be among."""
+    if regions is None:
+        return []
+    columns = [regions.index, *(values for _, values in pd.DataFrame(regions).items())]
+    texts = [each for each in columns if pd.api.types.infer_dtype(each) == "string"]
+    return [label for values in texts for label in values.dropna().unique()]
+
+
+def _axes(x: str | None, y: str | None, crs: Any) -> Axes:
+    try:
+        return Axes(x, y, None if crs is None else pyproj.CRS.from_user_input(crs))
+    except pyproj.exceptions.CRSError:
+        raise ValueError(
+            f"crs={crs!r} is not a known CRS. Use a code such as 'EPSG:4326'."
+        ) from None
+
+
+def _is_text(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    if path.suffix.lower() != ".xls":
+        return path.suffix.lower() in TEXT
+    # Many systems export delimited text under the name of a workbook.
+    with path.open("rb") as file:
+        return not file.read(4).startswith((b"\xd0\xcf", b"PK", b"\x09", b"<"))
 
 
 def read_points(
@@ -21,7 +69,8 @@ def read_points(
     y: str | None = None,
     crs: Any = None,
     regions: Any = None,
-    sheet: str | None = None,
+    sheet: str | int | None = None,
+    layer: str | int | None = None,
     encoding: str | None = None,
     sep: str | None = None,
     decimal: str | None = None,
@@ -29,21 +78,25 @@ def read_points(
     """Read a geocoder's table, or any file of points that geopandas reads.
 
     Titles above the column names and empty rows are skipped. Codes keep their leading
-    zeros. A row without coordinates is kept, with no geometry.
+    zeros. A row without coordinates, or with a placeholder such as (0, 0), is kept with
+    no geometry. A warning tells of each thing that had to be inferred.
 
     Parameters
     ----------
     path : path
-        CSV, TSV, xlsx, GeoParquet, GeoPackage, a shapefile, GeoJSON and so on.
+        CSV, TSV, Excel, Stata, SPSS, SAS, Parquet, Feather, GeoPackage, a shapefile,
+        GeoJSON and so on. It may be zipped or compressed.
     x, y : str, optional
-        The coordinate columns, if they lack the usual names.
+        The coordinate columns, if they lack the usual names. ``x`` alone may name a
+        column that holds both.
     crs : optional
         Their CRS. Columns named for longitude and latitude are taken as WGS 84.
     regions : geopandas.GeoDataFrame or path, optional
         Polygons in which the points should lie. They reveal a missing CRS, and swapped
         coordinates, which are put right with a warning.
-    sheet : str, optional
-        The sheet of a workbook, if several have coordinates.
+    sheet, layer : str or int, optional
+        The sheet of a workbook, or the layer of a spatial file or the file in a zip
+        archive, if several could be meant. A number counts from 0.
     encoding, sep, decimal : str, optional
         The text encoding, separator and decimal mark. By default they are detected.
 
@@ -57,29 +110,26 @@ def read_points(
     >>> len(sales), sales.crs.to_epsg()
     (1000, 4326)
     """
-    path = existing(path)
-    try:
-        axes = Axes(x, y, None if crs is None else pyproj.CRS.from_user_input(crs))
-    except pyproj.exceptions.CRSError:
-        raise ValueError(
-            f"crs={crs!r} is not a known CRS. Use a code such as 'EPSG:4326'."
-        ) from None
-    suffix = (path.with_suffix("") if path.suffix.lower() == ".gz" else path).suffix.lower()
-    with reading(path):
-        if suffix in _TEXT and path.is_file():
-            data = read_text(path, axes, encoding, sep, decimal)
-        elif suffix in (".xlsx", ".xlsm"):
-            data = read_workbook(path, axes, sheet, decimal)
+    path, axes = existing(path), _axes(x, y, crs)
+    if isinstance(regions, str | os.PathLike):
+        regions = read_shapes(regions, None, "Polygon", "Read one with geopandas, and pass that.")
+    polygons = None if regions is None else geometry_of(regions, "regions")
+    with reading(path), unpacked(path, layer, _CHOOSE_LAYER) as (file, layer):
+        if _is_text(file):
+            text = decode(file.read_bytes(), path.name, encoding, _labels(regions))
+            data = read_text(text, path.name, axes, sep, decimal)
+        elif file.suffix.lower() in WORKBOOKS:
+            data = read_workbook(file, axes, layer if sheet is None else sheet, decimal)
+        elif file.suffix.lower() in STATISTICAL:
+            data = with_amounts(read_statistical(file, encoding), decimal)
         else:
-            data = read_layer(path)
+            data = with_amounts(read_layer(file, layer, "Point", _CHOOSE_LAYER), decimal)
+        if isinstance(data, gpd.GeoDataFrame) and (x is not None or y is not None):
+            data = pd.DataFrame(data.drop(columns=data.geometry.name))
         if not isinstance(data, gpd.GeoDataFrame):
-            data = with_points(data, axes, path.name)
-        elif x is not None or y is not None:
-            data = with_points(data.drop(columns=data.geometry.name), axes, path.name)
+            data = with_points(data, axes, path.name, has_regions=regions is not None)
     if axes.crs is not None:
         if data.crs is not None and not data.crs.equals(axes.crs, ignore_axis_order=True):
             raise ValueError(f"{path.name} states its own CRS, {data.crs.name}. Leave crs= out.")
         data = data.set_crs(axes.crs, allow_override=True)
-    if isinstance(regions, str | os.PathLike):
-        regions = read_layer(existing(regions))
-    return settle_crs(data, None if regions is None else geometry_of(regions, "regions"), path.name)
+    return settle_crs(without_placeholders(data, path.name), polygons, path.name)

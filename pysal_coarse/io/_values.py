@@ -1,4 +1,4 @@
-"""From cells to typed columns: numbers in either notation, codes and missing values."""
+"""From cells to typed columns: numbers in either notation, money, codes and missing values."""
 
 import re
 from typing import Any
@@ -6,24 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import listing
+from .._warnings import warn
+
 # "None" or "-" may be a category, so most spellings count among numbers and codes only.
 _ALWAYS_MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "<NA>", "\\N"}
 _MISSING = {text.lower() for text in _ALWAYS_MISSING} | {
-    *(
-        "none",
-        "nil",
-        "missing",
-        "unknown",
-        "n.a.",
-        "n.a",
-        ".",
-        "..",
-        "-",
-        "--",
-        "\u2013",
-        "\u2014",
-        "?",
-    ),
+    *("none", "nil", "missing", "unknown", "n.a.", "n.a"),
+    *(".", "..", "-", "--", "\u2013", "\u2014", "?"),
     *("#value!", "#div/0!", "#num!", "#ref!", "#null!", "#name?"),
 }
 _GAPS = " \u00a0\u202f\u2009'\u2019"
@@ -31,7 +21,8 @@ _CODE = re.compile(r"0\d+|\d{16,}")
 
 
 def _notation(decimal: str, group: str) -> re.Pattern[str]:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}{_GAPS}]\d{{3}})+)"
+    lakhs = r"[1-9]\d?(?:,\d\d)+,\d{3}|" if group == "," else ""
+    whole = rf"(?:{lakhs}\d+|[1-9]\d{{0,2}}(?:[{group}{_GAPS}]\d{{3}})+)"
     return re.compile(
         rf"[+\-\u2212]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?|[+-]?[Ii]nf"
     )
@@ -42,6 +33,57 @@ _PLAIN = {
     ".": str.maketrans("\u2212", "-", "," + _GAPS),
     ",": str.maketrans("\u2212,", "-.", "." + _GAPS),
 }
+
+_CURRENCY = (
+    r"(?:US|AU|CA|NZ|HK|MX|[ACRS])?\$|[£¥€￥\u20a0-\u20bf]|zł|Kč|kr\.?|Ft|lei|Rs\.?|TL|円|元"
+    r"|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|TRY|INR|BRL|MXN|ZAR"
+)
+_AMOUNT = re.compile(
+    rf"(?P<sign>[+\-\u2212]?)\s*(?P<before>{_CURRENCY}|%)?\s*(?P<bracket>\(?)"
+    rf"(?P<digits>[+\-\u2212]?[\d.,](?:[\d.,{_GAPS}]*\d)?)\)?\s*(?P<after>{_CURRENCY}|%)?"
+)
+_ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY})\s*-|-\s*({_CURRENCY})")  # as Excel shows 0
+
+
+def _split_amount(text: str) -> tuple[str, str] | None:
+    """Return the number and the unit of "$1,234.00", "(5 €)" or "67%"."""
+    if zero := _ACCOUNTING_ZERO.fullmatch(text):
+        return "0", zero[1] or zero[2]
+    in_brackets = text.startswith("(") and text.endswith(")")  # an accountant's minus
+    found = _AMOUNT.fullmatch(text[1:-1].strip() if in_brackets else text)
+    if found is None or (found["before"] and found["after"]):
+        return None
+    sign = "-" if in_brackets or found["bracket"] else found["sign"]
+    return sign + found["digits"], found["before"] or found["after"] or ""
+
+
+def _without_unit(name: str, texts: list[str]) -> tuple[list[str], str]:
+    """Strip the currency or per cent sign, if the texts are amounts of one unit."""
+    amounts = []
+    for text in texts:
+        if (amount := _split_amount(text)) is None:
+            return texts, ""
+        amounts.append(amount)
+    units = {unit for _, unit in amounts if unit}
+    # Beside "64%", a bare 0.64 may mean the same or a hundredth of it.
+    has_fractions = any(re.fullmatch(r"0?[.,]\d*[1-9]\d*", n) for n, unit in amounts if not unit)
+    if len(units) > 1 or (units == {"%"} and has_fractions):
+        mixed = listing(sorted(units)) if len(units) > 1 else "percentages and fractions"
+        warn(f"The column {name!r} mixes {mixed}, so it stays text. Write it in one unit.")
+        return texts, ""
+    return ([number for number, _ in amounts], units.pop()) if units else (texts, "")
+
+
+def readings(cell: Any) -> list[float]:
+    """List the numbers that a lone cell could be: none, or one for each decimal mark."""
+    if not isinstance(cell, str):
+        return [float(cell)]
+    text = (_split_amount(cell) or (cell, ""))[0]
+    return [
+        float(text.translate(_PLAIN[mark]))
+        for mark, notation in _NOTATIONS.items()
+        if notation.fullmatch(text)
+    ]
 
 
 class Column:
@@ -55,15 +97,23 @@ class Column:
             for cell in self._distinct
             if isinstance(cell, str) and cell.lower() not in _MISSING
         ]
-        self.marks = [
+        self.unit, self._digits = "", self._texts
+        if not self._marks():
+            self._digits, self.unit = _without_unit(name, self._texts)
+        self.marks = self._marks()
+
+    def _marks(self) -> list[str]:
+        return [
             mark
             for mark, notation in _NOTATIONS.items()
-            if all(map(notation.fullmatch, self._texts))
+            if all(map(notation.fullmatch, self._digits))
         ]
 
     def _mark(self, usual: str | None) -> str:
         if len(self.marks) == 1:
             return self.marks[0]
+        if usual is None and self.unit in ("$", "£"):
+            return "."
         if usual is None and (unclear := next((text for text in self._texts if "," in text), None)):
             raise ValueError(
                 f"In the column {self.name!r}, {unclear!r} could have a decimal comma or a "
@@ -82,9 +132,10 @@ class Column:
         cells = list(zip(self._distinct, gone, strict=True))
         if self.marks and not any(map(_CODE.fullmatch, self._texts)):
             plain = _PLAIN[self._mark(usual_mark)]
+            digits = dict(zip(self._texts, self._digits, strict=True))
             numbers = np.array(
                 [
-                    np.nan if out else float(c.translate(plain) if isinstance(c, str) else c)
+                    np.nan if out else float(digits[c].translate(plain) if c in digits else c)
                     for c, out in cells
                 ]
             )
@@ -104,11 +155,51 @@ class Column:
         )
 
 
-def typed_frame(names: list[str], columns: list[list[Any]], decimal: str | None) -> pd.DataFrame:
-    """Type each column. One that reads either way follows the rest of the file."""
+def _report_units(columns: list[Column]) -> None:
+    amounts = [column for column in columns if column.unit and column.marks]
+    if amounts:
+        units = ", ".join(f"{column.name!r} in {column.unit}" for column in amounts)
+        per_cent = " A percentage keeps its figure: 64% is 64." if "%" in units else ""
+        warn(f"Amounts were read as plain numbers: {units}.{per_cent}")
+
+
+def _usual_mark(columns: list[Column], decimal: str | None) -> str | None:
     if decimal not in (None, *_NOTATIONS):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
+    shown = {column.marks[0] for column in columns if len(column.marks) == 1}
+    return decimal or (shown.pop() if len(shown) == 1 else None)
+
+
+def typed_frame(names: list[str], columns: list[list[Any]], decimal: str | None) -> pd.DataFrame:
+    """Type each column. One that reads either way follows the rest of the file."""
     parsed = [Column(name, cells) for name, cells in zip(names, columns, strict=True)]
-    shown = {column.marks[0] for column in parsed if len(column.marks) == 1}
-    usual = decimal or (shown.pop() if len(shown) == 1 else None)
-    return pd.concat([column.values(usual) for column in parsed], axis=1).set_axis(names, axis=1)
+    usual = _usual_mark(parsed, decimal)
+    table = pd.concat([column.values(usual) for column in parsed], axis=1).set_axis(names, axis=1)
+    _report_units(parsed)
+    return table
+
+
+def from_text(values: pd.Series, decimal: str | None) -> pd.Series:
+    """Type a column that a typed file holds as text; any other stays as it is."""
+    if pd.api.types.infer_dtype(values) != "string":
+        return values
+    return _text_column(values).values(decimal).set_axis(values.index).rename(values.name)
+
+
+def _text_column(values: pd.Series) -> Column:
+    return Column(str(values.name), values.astype(object).fillna("").str.strip().tolist())
+
+
+def with_amounts(table: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
+    """Read the money and percentages that a typed file, such as Stata's, holds as text."""
+    parsed = [
+        _text_column(values)
+        for _, values in table.items()
+        if pd.api.types.infer_dtype(values) == "string"
+    ]
+    amounts = [column for column in parsed if column.unit and column.marks]
+    usual = _usual_mark(amounts, decimal)
+    for column in amounts:
+        table[column.name] = column.values(usual).to_numpy()
+    _report_units(amounts)
+    return table

@@ -1,0 +1,98 @@
+"""Which rows of a command's file are located, and how near their points the others lie."""
+
+import argparse
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+
+from .._checks import check_column, check_number
+from ..locations._geocoders import DEFAULT_RADII, level_column, located_from, radius_from
+from ..locations._level_column import holds_codes
+from ..locations._points import is_flags, read_flags
+
+
+class Matches(NamedTuple):
+    """The arguments ``located`` and ``radius``, and what was inferred to get them."""
+
+    located: Any
+    radius: pd.Series | None
+    notes: list[str]
+
+
+def _named_radius(data: gpd.GeoDataFrame, text: str) -> pd.Series | float:
+    """Read --radius as a column, or else as one distance."""
+    if text not in data.columns:
+        try:
+            distance = float(text)
+        except ValueError:
+            pass
+        else:
+            return check_number("radius", distance)
+    return check_column("radius", text, data)
+
+
+def _describe_radii(data: gpd.GeoDataFrame, column: Any, radius: pd.Series) -> str:
+    near = radius.notna()
+    unit = "map units" if data.crs is None else data.crs.axis_info[0].unit_name
+    unit = "m" if unit == "metre" or (data.crs is not None and data.crs.is_geographic) else unit
+    levels = data.loc[near, column].astype(object)
+    pairs = dict.fromkeys(zip(levels, radius[near], strict=True))
+    sizes = ", ".join(f"{size:.4g} {unit} for {level!r}" for level, size in pairs)
+    return (
+        f"{near.sum()} coarse matches are taken to lie within a radius of their points: {sizes}. "
+        "Change that with --radii, or turn it off with --no-radius."
+    )
+
+
+def _match_column(data: gpd.GeoDataFrame, given: argparse.Namespace) -> Any:
+    if given.located is None:
+        return level_column(data, dict(given.levels))
+    if given.located == "all" and "all" not in data.columns:
+        return None
+    return check_column("located", given.located, data).name
+
+
+def _by_flags(data: gpd.GeoDataFrame, column: Any, radius: Any) -> Matches:
+    if isinstance(radius, float):
+        has_point = ~(data.geometry.isna() | data.geometry.is_empty)
+        coarse = has_point & ~read_flags("located", column, data)
+        radius = pd.Series(radius, data.index).where(coarse)
+    return Matches(column, radius, [])
+
+
+def _by_levels(
+    data: gpd.GeoDataFrame, column: Any, radius: Any, given: argparse.Namespace
+) -> Matches:
+    levels, notes = dict(given.levels), []
+    located = located_from(data, column, levels=levels)
+    if given.located is None:
+        notes.append(
+            f"{column!r} was taken as the geocoder's match level: {located.sum()} of {len(data)} "
+            "rows are located. Name another column with --located, or pass --located all."
+        )
+    if given.no_radius or isinstance(radius, pd.Series) or not (radius or given.radii):
+        return Matches(located, radius, notes)
+    radii = ({} if radius is None else dict.fromkeys(DEFAULT_RADII, radius)) | dict(given.radii)
+    radius = radius_from(data, radii, column=column, levels=levels)
+    if radius.isna().all():
+        return Matches(located, None, notes)
+    return Matches(located, radius, [*notes, _describe_radii(data, column, radius)])
+
+
+def read_matches(data: gpd.GeoDataFrame, given: argparse.Namespace) -> Matches:
+    """Follow the flags, and a geocoder's match levels where the file has them."""
+    if given.no_radius and (given.radius or given.radii):
+        raise ValueError("--no-radius excludes --radius and --radii. Leave one out.")
+    column = _match_column(data, given)
+    radius = None if given.radius is None else _named_radius(data, given.radius)
+    if column is not None:
+        are_flags = given.located and is_flags(data[column]) and not holds_codes(data[column])
+        if given.levels or not are_flags:
+            return _by_levels(data, column, radius, given)
+    if given.levels or given.radii or (column is None and isinstance(radius, float)):
+        raise ValueError(
+            "--levels, --radii and a distance as --radius need a column of match levels. "
+            "Name it with --located."
+        )
+    return _by_flags(data, column, radius)
