@@ -1,6 +1,6 @@
 """Spatial lag models when some rows have only a region, not an address."""
 
-from . import datasets, plot, study
+from . import datasets, place, plot, study
 from ._warnings import CoarseWarning, ConvergenceWarning, DataWarning, PerformanceWarning
 from .api import bandwidth_profile, compare, fit
 from .estimators._baselines import CIP, NCM, REM, SREM
@@ -47,6 +47,7 @@ __all__ = [
     "holdout",
     "located_from",
     "mask_areas",
+    "place",
     "plot",
     "pool",
     "radius_from",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_choice, listing, name_rows
-from .._typing import Bools
+from .._typing import Bools, Ints
 from .._warnings import warn
 from ._coding import Coding, redundant_columns
 from ._effects import effect_labels
@@ -157,6 +157,27 @@ class Reading:
         everyone = np.ones(len(self._index), dtype=bool)
         return self._fit(fixed, self._scope.table, everyone, _MEND).keep
 
+    def undefined(self, rows: Ints, place: Mapping[str, Any]) -> Bools:
+        """Mark the rows, which may repeat, in which a factor of place is undefined."""
+        table = {name: plain(take(column, rows)) for name, column in self._scope.table.items()}
+        table |= {name: plain(values) for name, values in place.items()}
+        undefined = np.zeros(len(rows), dtype=bool)
+        for name, resolved in self._resolved.items():
+            if self._reads(name) & set(place):
+                with explained(self._formula, name):
+                    undefined |= Expression.fit(name, resolved, table, len(rows))[2]
+        return undefined
+
+    def _fit_all(self, keep: Bools, place: Mapping[str, Any] | None) -> _Fitted:
+        table = self._rows(self._scope.table, keep)
+        table |= {name: plain(values) for name, values in (place or {}).items()}
+        remedy = _MEND + (_OF_PLACE if self.place_used else "")
+        return self._fit(list(self._resolved), table, keep, remedy)
+
+    def defined_rows(self, keep: Bools, place: Mapping[str, Any] | None) -> Bools:
+        """Mark those of the rows to ``keep`` in which the whole formula is defined."""
+        return self._fit_all(keep, place).keep
+
     def terms(
         self,
         keep: Bools | None = None,
@@ -169,10 +190,7 @@ class Reading:
         The note on dropped rows passes over ``explained_rows``, which the caller reports.
         """
         keep = np.ones(len(self._index), dtype=bool) if keep is None else keep
-        table = self._rows(self._scope.table, keep)
-        table |= {name: plain(values) for name, values in (place or {}).items()}
-        remedy = _MEND + (_OF_PLACE if self.place_used else "")
-        keep, table, expressions, values = self._fit(list(self._resolved), table, keep, remedy)
+        keep, table, expressions, values = self._fit_all(keep, place)
         index, notes = self._index[keep], list(self._notes)
         if (dropped := ~keep if explained_rows is None else ~keep & ~explained_rows).any():
             rows = name_rows(self._index, dropped)

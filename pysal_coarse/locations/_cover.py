@@ -12,7 +12,13 @@ from .._checks import listing, name_rows
 from .._typing import Bools, Floats, Ints, Shapes
 from . import _labels
 from ._plane import Plane
-from ._regions import Level, given_level, learnt_level, outline
+from ._regions import Level, given_level, learnt_level, outline, union
+
+
+class UnplaceableError(ValueError):
+    """Some ``rows`` have no point, and no region whose extent is known."""
+
+    rows: Bools
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,7 @@ class Cover:
 
     A located row has a home too: where it would be known to lie had it been coarsened.
     ``weight`` is the inverse of its propensity to be located, and ``window`` is the
-    study area.
+    study area. ``region_home`` is the home that a row with a disc would have without it.
     """
 
     areas: Shapes
@@ -29,6 +35,7 @@ class Cover:
     weight: Floats
     window: shapely.Geometry
     levels: list[Level]
+    region_home: Ints
 
 
 def read_levels(
@@ -54,26 +61,32 @@ def read_levels(
     return levels
 
 
-def _refuse_homeless(labels: list[pd.Series], index: pd.Index, homeless: Bools) -> None:
+def _refuse_homeless(labels: list[pd.Series], index: pd.Index, homeless: Bools) -> ValueError:
     rows = name_rows(index, homeless)
+    anywhere = "anywhere=True to let them lie anywhere in the study area"
     if not labels:
-        raise ValueError(
+        return ValueError(
             f"There is no point in {rows}. Pass region=, the column with each row's "
-            "region, or anywhere=True to let them lie anywhere in the study area."
+            f"region, or {anywhere}."
         )
-    for column in labels:
-        if unlearnt := _labels.factorise(column[homeless])[1]:
-            raise ValueError(
-                f"The region of {rows} is unknown: no located row has the "
-                f"{column.name!r} {listing(unlearnt)}, so its extent cannot be learnt. "
-                "Pass regions= with polygons, add a coarser label to region=, or pass "
-                "anywhere=True."
-            )
-    raise ValueError(
-        f"The region of {rows} is unknown: they have no point, and no label in "
-        f"{listing(column.name for column in labels)}. Fill in the labels, drop the "
-        "rows, or pass anywhere=True to let them lie anywhere in the study area."
+    cause = (
+        f"they have no point, and no label in {listing(column.name for column in labels)}. "
+        "Fill in the labels"
     )
+    for column in reversed(labels):
+        if unlearnt := _labels.factorise(column[homeless])[1]:
+            coarser = [*(each.name for each in labels), "county"]
+            cause = (
+                f"no located row has the {column.name!r} {listing(unlearnt)}, so its extent "
+                "cannot be learnt. Pass regions= with polygons, add a coarser label as in "
+                f"region={coarser}"
+            )
+    error = UnplaceableError(
+        f"The region of {rows} is unknown: {cause}, pass {anywhere}, or pass missing='drop' "
+        "to leave them out of a fit."
+    )
+    error.rows = homeless
+    return error
 
 
 def _propensity_weights(levels: list[Level], located: Bools, pending: Bools) -> Floats:
@@ -90,20 +103,23 @@ def _propensity_weights(levels: list[Level], located: Bools, pending: Bools) -> 
 
 
 def _tiles(xy: Floats, side: float) -> tuple[Shapes, Ints]:
-    corners, tile = np.unique(np.floor(xy / side), axis=0, return_inverse=True)
-    return shapely.box(*(corners * side).T, *((corners + 1) * side).T), tile.ravel()
+    tile, corners = pd.factorize(np.floor(xy / side) @ np.array([1, 1j]))
+    west, south = corners.real * side, corners.imag * side
+    return shapely.box(west, south, west + side, south + side), tile
 
 
 def make_cover(
     xy: Floats,
     own_shapes: Shapes,
+    discs: Shapes,
     labels: list[pd.Series],
     levels: list[Level],
     index: pd.Index,
     anywhere: bool,
 ) -> Cover:
-    """Give each row its own polygon, or else its finest region."""
-    located, has_shape = ~np.isnan(xy[:, 0]), shapely.is_geometry(own_shapes)
+    """Give each row its own polygon or disc, or else its finest region."""
+    located = ~np.isnan(xy[:, 0])
+    has_shape, has_disc = shapely.is_geometry(own_shapes), shapely.is_geometry(discs)
     home = np.full(len(xy), -1)
     blocks: list[Any] = []
 
@@ -116,24 +132,27 @@ def make_cover(
     for level in levels:
         rows = (home < 0) & (level.region >= 0)
         add(level.shapes, rows, level.region[rows])
+    regions, region_home = np.concatenate(blocks[1:] or [[]]), home.copy()
+    add(discs[has_disc], has_disc, np.arange(has_disc.sum()))
 
     homeless = ~located & (home < 0)
     if homeless.any() and not anywhere:
-        _refuse_homeless(labels, index, homeless)
-    regions = np.concatenate(blocks[1:] or [[]])
+        raise _refuse_homeless(labels, index, homeless)
     if len(regions) and not has_shape.any():
-        window = shapely.union_all(regions)
+        window = union(regions)
     else:
-        known = [xy[located], shapely.get_coordinates(np.concatenate(blocks))]
-        window = outline(np.vstack(known))
+        corners = shapely.get_coordinates(np.concatenate(blocks))
+        window = outline(np.vstack([xy[located], corners]))
     add([window], homeless, 0)
 
     if (loose := home < 0).any():
-        typical = shapely.area(np.concatenate(blocks)[home[~loose]])
+        typical = shapely.area(np.concatenate(blocks))[home[~loose]]
         tiles, tile = _tiles(
             xy[loose], np.sqrt(np.median(typical if typical.size else window.area))
         )
         add(tiles, loose, tile)
     weight = _propensity_weights(levels, located, ~located & ~has_shape)
-    used, home = np.unique(home, return_inverse=True)
-    return Cover(np.concatenate(blocks)[used], home, weight, window, levels)
+    areas, region_home = np.concatenate(blocks), np.where(region_home < 0, home, region_home)
+    used = np.bincount(np.append(home, region_home), minlength=len(areas)) > 0
+    number = np.cumsum(used) - 1
+    return Cover(areas[used], number[home], weight, window, levels, number[region_home])

@@ -36,6 +36,10 @@ class Intensity:
         """Mark the areas with no mass, in which sites are drawn uniformly instead."""
         return np.zeros(len(areas), dtype=bool)
 
+    def as_given(self, xy: Floats) -> Floats:
+        """Return drawn sites as the user should see them."""
+        return xy
+
     def sample_by_weight(
         self, areas: Shapes, quota: Ints, rng: np.random.Generator
     ) -> tuple[Floats, Ints]:
@@ -91,10 +95,18 @@ def _unpickle(function: bytes, plane: Plane) -> FunctionIntensity:
     return FunctionIntensity(cloudpickle.loads(function), plane)
 
 
-class CandidateIntensity(Intensity):
-    """Points such as an address register, with an optional column ``weight``."""
+def _complex(xy: Floats) -> Any:
+    return xy[:, 0] + 1j * xy[:, 1]
 
-    def __init__(self, candidates: Any, plane: Plane) -> None:
+
+class CandidateIntensity(Intensity):
+    """Points such as an address register, with an optional column ``weight``.
+
+    One on a ``located`` row's point is set east by the least step of a float, so that no
+    site coincides with a located row.
+    """
+
+    def __init__(self, candidates: Any, plane: Plane, located: Floats) -> None:
         geometry = geometry_of(candidates, "intensity")
         weight = np.ones(len(geometry))
         if "weight" in getattr(candidates, "columns", []):
@@ -113,6 +125,17 @@ class CandidateIntensity(Intensity):
             )
         self.xy, self.weight = (plane.inward(xy, geometry.crs)[weight > 0], weight[weight > 0])
         self.name = f"{len(self.xy):,} candidate points"
+        taken = np.isin(_complex(self.xy), _complex(located))
+        self._sites = self.xy.copy()
+        self._sites[taken, 0] = np.nextafter(self.xy[taken, 0], np.inf)
+        self._shifted = _complex(self._sites[taken])
+
+    def as_given(self, xy: Floats) -> Floats:
+        """Put the sites that were set aside back on their candidates."""
+        shifted = np.isin(_complex(xy), self._shifted)
+        return np.column_stack(
+            [np.where(shifted, np.nextafter(xy[:, 0], -np.inf), xy[:, 0]), xy[:, 1]]
+        )
 
     def _inside(self, areas: Shapes) -> Ints:
         return shapely.STRtree(shapely.points(self.xy)).query(areas, "intersects")
@@ -127,6 +150,6 @@ class CandidateIntensity(Intensity):
         empty = np.bincount(owner, minlength=len(areas)) == 0
         xy, lacking = np.empty((quota.sum(), 2)), np.repeat(empty, quota)
         chosen = resample(self.weight[candidate], owner, np.where(empty, 0, quota), rng)
-        xy[~lacking] = self.xy[candidate[chosen]]
+        xy[~lacking] = self._sites[candidate[chosen]]
         xy[lacking] = uniform_points(areas[empty], quota[empty], rng)
         return xy, np.full(len(xy), -1)

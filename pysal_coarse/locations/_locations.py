@@ -10,9 +10,10 @@ import shapely
 
 from .._checks import align, check_choice, check_column, check_number, name_rows
 from .._typing import Bools, Floats, Ints
-from .._warnings import warn
+from .._warnings import quietly, warn
 from . import _doubts
-from ._cover import Cover, make_cover, read_levels
+from ._cover import Cover, UnplaceableError, make_cover, read_levels
+from ._discs import make_discs, read_radii
 from ._intensity import CandidateIntensity, FunctionIntensity, Intensity
 from ._plane import Plane, choose_plane
 from ._points import find_points, geometry_of, read_flags
@@ -45,7 +46,8 @@ class Locations:
     """The located rows' points in the plane, and the others' areas.
 
     ``xy`` and ``source_xy`` (in the caller's CRS) are NaN where a row is coarsened.
-    ``cover`` is None if no row is, and no region was named.
+    ``cover`` is None if no row is, and no region was named. ``discs`` is None if no row
+    has a radius, and else holds each row's x, y and radius, or NaNs.
     """
 
     xy: Floats
@@ -57,6 +59,27 @@ class Locations:
     intensity: Intensity
     n_outside: int
     notes: tuple[str, ...]
+    discs: Floats | None = None
+
+    @property
+    def given_xy(self) -> Floats:
+        """The point near which a coarsened row lies, or NaNs."""
+        return np.full(self.xy.shape, np.nan) if self.discs is None else self.discs[:, :2]
+
+    @property
+    def radius(self) -> Floats:
+        """How far from its given point a coarsened row may lie, or NaN."""
+        return np.full(len(self.xy), np.nan) if self.discs is None else self.discs[:, 2]
+
+    @property
+    def has_radius(self) -> Bools:
+        """Whether each row is coarsened, but known to lie near a point."""
+        return ~np.isnan(self.radius)
+
+    @property
+    def region_home(self) -> Ints:
+        """Each row's area in the cover, with its region in place of a disc."""
+        return self.areas.region_home
 
     @property
     def n_coarsened(self) -> int:
@@ -77,10 +100,18 @@ class Locations:
         extra = np.bincount(cover.home[[] if also is None else also], minlength=rows.size)
         used = rows + extra > 0
         per_row = np.clip(_MOST_SITES // max(rows.sum(), 1), 4, _SITES_PER_ROW)
-        floor = np.clip(_SITES_FOR_SMALL_AREAS // max(used.sum(), 1), _LEAST_SITES, _MOST_FLOOR)
-        quota = np.where(used, np.maximum(per_row * rows + 4 * extra, floor), 0)
+        floor = min(_SITES_FOR_SMALL_AREAS // max(used.sum(), 1), _MOST_FLOOR)
+        least = np.full(rows.size, max(floor, _LEAST_SITES))
+        least[cover.home[self.has_radius]] = floor  # a disc serves one row, and discs can be many
+        quota = np.where(used, np.maximum(per_row * rows + 4 * extra, least), 0)
         xy, parent = self.intensity.sample(cover.areas[used], quota[used], rng)
         return Sites(xy, np.append(0, np.cumsum(quota)), parent.astype(np.int32))
+
+    def scatter(self, rows: Ints, count: int, rng: np.random.Generator) -> Floats:
+        """Draw places from the intensity in the rows' areas, in the shape (rows, count, 2)."""
+        homes, which = np.unique(self.areas.home[rows], return_inverse=True)
+        xy, _ = self.intensity.sample(self.areas.areas[homes], np.full(homes.size, count), rng)
+        return xy.reshape(homes.size, count, 2)[which]
 
     def complete(self, places: Floats) -> Floats:
         """Return every row's coordinates, with the coarsened rows at ``places``."""
@@ -96,9 +127,9 @@ class Locations:
         return sites.xy[sites.pick(self.areas.home[~self.located], rng)]
 
     def centroids(self) -> Floats:
-        """Return the centroid of each coarsened row's area."""
-        centres = shapely.get_coordinates(shapely.centroid(self.areas.areas))
-        return centres[self.areas.home[~self.located]]
+        """Return the centroid of each coarsened row's area, or its point if it has one."""
+        centres = shapely.get_coordinates(shapely.centroid(self.areas.areas))[self.areas.home]
+        return np.where(self.has_radius[:, None], self.given_xy, centres)[~self.located]
 
     def propensity(self) -> pd.DataFrame:
         """Count the rows of each finest region, and the share of them located."""
@@ -114,7 +145,7 @@ class Locations:
     def to_geometry(self, places: Floats) -> Any:
         """Return every row's point in the caller's CRS."""
         xy = self.source_xy.copy()
-        xy[~self.located] = self.plane.outward(places)
+        xy[~self.located] = self.plane.outward(self.intensity.as_given(places))
         return gpd.points_from_xy(*xy.T, crs=self.plane.source)
 
 
@@ -125,11 +156,10 @@ def label_columns(data: pd.DataFrame, region: Any) -> list[pd.Series]:
     if isinstance(region, pd.Series | np.ndarray):
         name = getattr(region, "name", None) or "region"
         return [pd.Series(align("region", region, data.index), data.index, name=name)]
-    table = data.reset_index(allow_duplicates=True).set_axis(data.index)
     return [
-        check_column(
-            "region", name, table if name in data.index.names and name not in data else data
-        )
+        pd.Series(data.index.get_level_values(name), data.index)
+        if name is not None and name in data.index.names and name not in data
+        else check_column("region", name, data)
         for name in (region if isinstance(region, list | tuple) else [region])
     ]
 
@@ -141,7 +171,7 @@ def _choose_intensity(
     if callable(choice):
         return FunctionIntensity(choice, plane)
     if isinstance(choice, pd.DataFrame | pd.Series):
-        return CandidateIntensity(choice, plane)
+        return CandidateIntensity(choice, plane, xy[rows])
     if choice == "uniform" or (choice is None and rows.size == 0):
         return Intensity()
     if rows.size == 0:
@@ -158,6 +188,7 @@ def locate(
     region: Any = None,
     regions: Any = None,
     located: Any = None,
+    radius: Any = None,
     intensity: Any = None,
     intensity_bandwidth: float | None = None,
     anywhere: bool = False,
@@ -176,14 +207,21 @@ def locate(
             raise ValueError("intensity_bandwidth is for intensity='kernel'. Leave one out.")
     notes: list[str] = []
     labels = label_columns(data, region)
-    if keep is not None:
-        located = None if located is None else read_flags("located", located, data)[keep]
-        data, labels = data[keep], [column[keep] for column in labels]
-    points = find_points(data, located)
+    marked = None if located is None else read_flags("located", located, data)
+    radii = None if radius is None else read_radii("radius", radius, data)
+    if keep is not None and not keep.all():
+        marked = None if marked is None else marked[keep]
+        radii = None if radii is None else radii[keep]
+        data, labels = data[[data.geometry.name]][keep], [column[keep] for column in labels]
+    points = find_points(data, marked, radii)
+    has_radius = ~np.isnan(points.radius)
+    if marked is not None and (exact := points.located & ~marked).any():
+        notes.append(f"A radius of 0 made the point exact in {name_rows(data.index, exact)}.")
     polygons = polygons_by_column([column.name for column in labels], regions)
     given = [shapes for shapes in polygons if shapes is not None]
     has_shape = shapely.is_geometry(points.shapes)
-    known = np.vstack([points.xy[points.located], shapely.get_coordinates(points.shapes)])
+    corners = shapely.get_coordinates(points.shapes[has_shape])
+    known = np.vstack([points.xy[points.located], points.given_xy[has_radius], corners])
     if len(known) == 0 and not given:
         raise ValueError(
             "There are no located rows, and no polygons to place them in. Check the "
@@ -191,7 +229,7 @@ def locate(
         )
     _doubts.check_origin(points.xy, data.index, notes)
     plane = choose_plane(crs, known, given[0] if given else None, notes)
-    xy, shapes = plane.inward(points.xy), points.shapes.copy()
+    xy, given_xy, shapes = plane.inward(points.xy), plane.inward(points.given_xy), points.shapes
     shapes[has_shape] = plane.shapes(shapes[has_shape])
     if (flat := has_shape & ~(shapely.area(shapes) > 0)).any():
         raise ValueError(
@@ -201,16 +239,39 @@ def locate(
 
     cover, chosen, outside = None, Intensity(), 0
     if labels or not points.located.all():
-        levels = read_levels(labels, polygons, xy, ~points.located & ~has_shape, plane, notes)
+        pending = ~points.located & ~has_shape & ~has_radius
+        levels = read_levels(labels, polygons, xy, pending, plane, notes)
         if levels and polygons[0] is not None:
             outside = _doubts.count_outside(xy, levels[0], notes)
         _doubts.check_centres(xy, levels, data.index, notes)
-        cover = make_cover(xy, shapes, labels, levels, data.index, anywhere)
+        sources = zip(levels, (each is not None for each in polygons), strict=True)
+        discs = make_discs(given_xy, points.radius, sources, data.index, notes)
+        cover = make_cover(xy, shapes, discs, labels, levels, data.index, anywhere)
         chosen = _choose_intensity(intensity, intensity_bandwidth, xy, cover, plane)
         _check_mass(chosen, cover, points.located, data.index, notes)
     return Locations(
-        xy, points.xy, points.located, data.index, plane, cover, chosen, outside, tuple(notes)
+        xy,
+        points.xy,
+        points.located,
+        data.index,
+        plane,
+        cover,
+        chosen,
+        outside,
+        tuple(notes),
+        np.column_stack([given_xy, points.radius]) if has_radius.any() else None,
     )
+
+
+def unplaceable(data: gpd.GeoDataFrame, **options: Any) -> Bools:
+    """Mark the rows that ``locate`` would refuse, as they have no region of known extent."""
+    rows = np.zeros(len(data), dtype=bool)
+    try:
+        with quietly():
+            locate(data, **options)
+    except UnplaceableError as error:
+        rows[slice(None) if options.get("keep") is None else options["keep"]] = error.rows
+    return rows
 
 
 def _check_mass(

@@ -6,10 +6,13 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from .._checks import align, check_column, check_share, name_rows
+from .._checks import check_share, name_rows
 from .._random import entropy, stream
-from .._typing import Floats, Seed
+from .._typing import Seed
+from .._warnings import quietly
+from ._discs import read_radii
 from ._locations import label_columns
+from ._patterns import check_pattern, hide
 from ._plane import choose_plane
 from ._points import find_points, geometry_of, read_flags
 from ._regions import given_level, polygons_by_column
@@ -23,8 +26,10 @@ def _with_geometry(data: gpd.GeoDataFrame, shapes: Any) -> gpd.GeoDataFrame:
     return copy
 
 
-def coarsen(data: gpd.GeoDataFrame, share: float = 0.4, seed: Seed = None) -> gpd.GeoDataFrame:
-    """Return a copy in which a random share of the points is hidden.
+def coarsen(
+    data: gpd.GeoDataFrame, share: float = 0.4, seed: Seed = None, *, pattern: str = "random"
+) -> gpd.GeoDataFrame:
+    """Return a copy in which a share of the points is hidden.
 
     Parameters
     ----------
@@ -35,6 +40,10 @@ def coarsen(data: gpd.GeoDataFrame, share: float = 0.4, seed: Seed = None) -> gp
         The share of the located rows to hide, from 0 to 1.
     seed : int, optional
         Fixes which rows are hidden.
+    pattern : {"random", "building", "block", "sparse"}, default "random"
+        Hide single rows, all rows at one coordinate, patches of about 20 neighbouring
+        rows, or single rows more often where they are far apart. Whole buildings and
+        blocks meet the share as nearly as they can.
 
     Returns
     -------
@@ -47,18 +56,19 @@ def coarsen(data: gpd.GeoDataFrame, share: float = 0.4, seed: Seed = None) -> gp
     400
     """
     check_share(share)
-    rows = np.flatnonzero(find_points(data).located)
-    shapes = np.array(geometry_of(data).array)
-    shapes[stream(entropy(seed), "coarsen").permutation(rows)[: round(share * rows.size)]] = None
+    pattern, points, rng = (
+        check_pattern(pattern),
+        find_points(data),
+        stream(entropy(seed), "coarsen"),
+    )
+    rows, shapes = np.flatnonzero(points.located), np.array(geometry_of(data).array)
+    if pattern == "random":
+        shapes[rng.permutation(rows)[: round(share * rows.size)]] = None
+    elif rows.size:
+        with quietly():  # only the order of distances matters here
+            xy = choose_plane(data.crs, points.xy[rows], None, []).inward(points.xy[rows])
+        shapes[rows[hide(xy, share, pattern, rng)]] = None
     return _with_geometry(data, shapes)
-
-
-def _radii(name: str, value: Any, data: gpd.GeoDataFrame) -> Floats:
-    if isinstance(value, str):
-        value = check_column(name, value, data)
-    if np.ndim(value) == 0:
-        return np.full(len(data), float(value))
-    return np.asarray(align(name, value, data.index), dtype=float)
 
 
 def mask_areas(
@@ -100,8 +110,8 @@ def mask_areas(
     points = find_points(data, None if masked is None else read_flags("masked", masked, data))
     rows = points.located
     outer, inner = (
-        _radii("radius", radius, data)[rows],
-        _radii("inner_radius", inner_radius, data)[rows],
+        read_radii("radius", radius, data)[rows],
+        read_radii("inner_radius", inner_radius, data)[rows],
     )
     if not (np.isfinite(outer) & (inner >= 0) & (inner < outer)).all():
         raise ValueError(

@@ -1,5 +1,6 @@
 """The plane in which distances are measured, and the way to and from it."""
 
+import functools
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -11,13 +12,24 @@ from .._typing import Floats, Shapes
 from .._warnings import warn
 
 _WIDEST_DEGREES = 15  # from the centre; distances stretch by about 1% there
+_MOST_DISTORTION = 0.03  # national and continental grids stay below it where they are meant for
+_SCALE_SAMPLE, _SCALE_STEP = 64, 100.0  # points at which the scale is measured, over metres
+
+
+@functools.lru_cache(maxsize=32)
+def _transformer(source: str, target: str) -> pyproj.Transformer | None:
+    """Return None where the two are one CRS. Finding a transformation takes milliseconds."""
+    if pyproj.CRS(source) == pyproj.CRS(target):
+        return None
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
 def transform(xy: Floats, source: pyproj.CRS | None, target: pyproj.CRS | None) -> Floats:
     """Carry coordinates from one CRS to another. NaNs stay NaNs."""
-    if source is None or target is None or source == target:
+    if source is None or target is None or source is target or np.isnan(xy).all():
         return xy
-    mover = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    if (mover := _transformer(source.srs, target.srs)) is None:
+        return xy
     return np.where(np.isnan(xy), np.nan, np.column_stack(mover.transform(*xy.T)))
 
 
@@ -41,16 +53,20 @@ class Plane:
         """Return coordinates to the caller's CRS."""
         return transform(xy, self.crs, self.source)
 
-    def shapes(self, shapes: Shapes, crs: pyproj.CRS | None = None) -> Shapes:
-        """Bring polygons to the plane, flat and valid."""
+    def shapes(
+        self, shapes: Shapes, crs: pyproj.CRS | None = None, *, keep_collapsed: bool = False
+    ) -> Shapes:
+        """Bring copies of shapes to the plane, flat and valid."""
         moved = shapely.transform(shapes, lambda xy: self.inward(xy, crs))
         if not np.isfinite(shapely.get_coordinates(moved)).all():
             raise ValueError(
-                "Some polygons cannot be brought to the CRS of the points. Check that "
+                "Some shapes cannot be brought to the CRS of the points. Check that "
                 "each frame's CRS is the one that its coordinates are really in."
             )
         broken = ~shapely.is_valid(moved)
-        moved[broken] = shapely.make_valid(moved[broken], method="structure", keep_collapsed=False)
+        moved[broken] = shapely.make_valid(
+            moved[broken], method="structure", keep_collapsed=keep_collapsed
+        )
         return moved
 
 
@@ -85,10 +101,52 @@ def _local_projection(crs: pyproj.CRS, known: Floats, notes: list[str]) -> pypro
     return pyproj.CRS(proj="aeqd", lon_0=east, lat_0=north, datum="WGS84", units="m")
 
 
-def _is_mercator(crs: pyproj.CRS) -> bool:
-    operation = (crs.source_crs if crs.is_bound else crs).coordinate_operation  # type: ignore[union-attr]
-    method = "" if operation is None else operation.method_name
-    return "Mercator" in method and "Transverse" not in method and "Oblique" not in method
+def _scale_range(crs: pyproj.CRS, known: Floats) -> tuple[float, float] | None:
+    """Measure the least and greatest ratio of map to ground distance, where most points are.
+
+    None means that the CRS is not tied to the Earth, or is undefined at the points.
+    """
+    if crs.geodetic_crs is None or (ellipsoid := crs.get_geod()) is None:
+        return None
+    sample = known[:: -(-len(known) // _SCALE_SAMPLE)]
+    step = _SCALE_STEP / crs.axis_info[0].unit_conversion_factor
+    corners = np.vstack([sample, sample + np.array([step, 0]), sample + np.array([0, step])])
+    try:
+        degrees = transform(corners, crs, crs.geodetic_crs)
+    except pyproj.exceptions.ProjError:
+        return None
+    degrees = np.degrees(degrees * crs.geodetic_crs.axis_info[0].unit_conversion_factor)
+    origins, ends = np.tile(degrees[: len(sample)], (2, 1)), degrees[len(sample) :]
+    bearing, _, length = ellipsoid.inv(*origins.T, *ends.T)
+    ground = length * np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
+    jacobians = ground.reshape(2, 2, -1).transpose(2, 0, 1) / _SCALE_STEP
+    jacobians = jacobians[np.isfinite(jacobians).all(axis=(1, 2))]
+    if len(jacobians) == 0:
+        return None
+    most, least = np.linalg.svd(jacobians, compute_uv=False).T
+    if not np.quantile(least, 0.1) > 0:
+        return None
+    return float(1 / np.quantile(most, 0.9)), float(1 / np.quantile(least, 0.1))
+
+
+def _check_distances(crs: pyproj.CRS, known: Floats, notes: list[str]) -> None:
+    """Warn if distances in this CRS are not those on the ground."""
+    if crs.is_geocentric:
+        message = (
+            f"The CRS is {crs.name}, whose x and y run through the Earth. That distorts "
+            "distances, and the bandwidth with them. Use data.to_crs(4326), with each point's z."
+        )
+        notes.append(warn(message))
+    elif len(known) and (scales := _scale_range(crs, known)):
+        least, most = scales
+        if max(1 - least, most - 1) > _MOST_DISTORTION:
+            method = getattr(crs.coordinate_operation, "method_name", None)
+            message = (
+                f"The CRS is {crs.name}{f' ({method})' if method else ''}. Where the data lie it "
+                f"distorts distances, to {least:.2f}-{most:.2f} times those on the ground, and "
+                "the bandwidth with them. Use data.to_crs(data.estimate_utm_crs())."
+            )
+            notes.append(warn(message))
 
 
 def _borrow_crs(known: Floats, regions: gpd.GeoSeries, notes: list[str]) -> pyproj.CRS:
@@ -109,16 +167,11 @@ def choose_plane(
     """Choose the plane from the ``known`` coordinates, or else from the regions."""
     if crs is None and regions is not None and regions.crs is not None:
         crs = _borrow_crs(known, regions, notes)
-    if crs is not None and crs.is_geographic:
-        if len(known) == 0 and regions is not None:
-            known = transform(shapely.get_coordinates(regions), regions.crs, crs)
+    if crs is None:
+        return Plane(None, None)
+    if len(known) == 0 and regions is not None:
+        known = transform(shapely.get_coordinates(regions), regions.crs, crs)
+    if crs.is_geographic:
         return Plane(crs, _local_projection(crs, known, notes) if len(known) else None)
-    if crs is not None and _is_mercator(crs):
-        notes.append(
-            warn(
-                f"The CRS is {crs.name}. Web Mercator and other Mercator projections "
-                "stretch distances (by 41% at latitude 45), so the bandwidth is not in "
-                "ground metres. Use data.to_crs(data.estimate_utm_crs())."
-            )
-        )
+    _check_distances(crs, known, notes)
     return Plane(crs, crs)

@@ -23,11 +23,14 @@ class Points:
 
     ``xy`` is NaN for a row that is not located, so no later step can see a hidden
     coordinate. ``shapes`` is None but for the rows whose geometry is a polygon.
+    ``given_xy`` and ``radius`` are NaN but for the coarsened rows that lie near their point.
     """
 
     xy: Floats
     located: Bools
     shapes: Shapes
+    given_xy: Floats
+    radius: Floats
 
 
 def geometry_of(data: Any, name: str = "data") -> gpd.GeoSeries:
@@ -60,8 +63,10 @@ def read_flags(name: str, flags: Any, data: pd.DataFrame) -> Bools:
     """Read a column name or an array of booleans, 0/1 or yes/no."""
     if np.ndim(flags) == 0:
         flags = check_column(name, flags, data)
-    values = pd.Series(align(name, flags, data.index)).astype(object)
-    codes, distinct = pd.factorize(values)
+    if isinstance(flags, np.ndarray) and flags.dtype == bool and flags.shape == (len(data),):
+        return flags.copy()
+    codes, distinct = pd.factorize(pd.Series(align(name, flags, data.index)))
+    distinct = distinct.astype(object)
     words = [fold(value) for value in distinct]
     unknown = [v for v, w in zip(distinct, words, strict=True) if w not in _YES + _NO]
     if unknown:
@@ -77,16 +82,17 @@ def read_flags(name: str, flags: Any, data: pd.DataFrame) -> Bools:
     return np.isin(words, _YES)[codes]
 
 
-def find_points(data: gpd.GeoDataFrame, located: Any = None) -> Points:
-    """Find the located rows: by default, those that have a point."""
+def find_points(data: gpd.GeoDataFrame, located: Any = None, radii: Floats | None = None) -> Points:
+    """Find the located rows: by default, those that have a point and no radius above 0."""
     geometry = np.asarray(geometry_of_rows(data).array)
     marked = None if located is None else read_flags("located", located, data)
+    radii = np.full(len(geometry), np.nan) if radii is None else radii
     kind = np.where(shapely.is_empty(geometry), -1, shapely.get_type_id(geometry))
     is_area = np.isin(kind, (_POLYGON, _MULTIPOLYGON, _COLLECTION))
     is_area[is_area] = shapely.get_dimensions(geometry[is_area]) == 2
     is_point = np.isin(kind, (_POINT, _MULTIPOINT))
     is_point &= shapely.get_num_coordinates(geometry) == 1
-    wanted = np.ones(len(geometry), dtype=bool) if marked is None else marked
+    wanted = np.ones(len(geometry), dtype=bool) if marked is None else marked | (radii >= 0)
 
     strange = wanted & (kind >= 0) & ~is_area & ~is_point
     if strange.any():
@@ -114,4 +120,6 @@ def find_points(data: gpd.GeoDataFrame, located: Any = None) -> Points:
         )
     shapes = geometry.copy()
     shapes[~is_area] = None
-    return Points(xy, has_point, shapes)
+    is_near = has_point & (radii > 0) & (True if marked is None else ~marked)
+    given_xy, xy[is_near] = np.where(is_near[:, None], xy, np.nan), np.nan
+    return Points(xy, has_point & ~is_near, shapes, given_xy, np.where(is_near, radii, np.nan))

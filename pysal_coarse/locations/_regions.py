@@ -95,6 +95,11 @@ def _refuse_row_numbers(attributes: pd.DataFrame, column: Any) -> None:
             )
 
 
+def union(shapes: Shapes) -> shapely.Geometry:
+    """Merge polygons."""
+    return shapely.union_all(shapes)
+
+
 def _dissolve(shapes: Shapes, group: Ints, count: int) -> Shapes:
     order = np.argsort(group, kind="stable")
     parts = np.split(shapes[order], np.searchsorted(group[order], np.arange(1, count)))

@@ -1,15 +1,18 @@
 """Zimmerman's intensity: a kernel estimate weighted by the inverse propensity.
 
 It is a mixture of one Gaussian bump for each located row, so sites are drawn from it
-exactly, with no grid: pick a bump, step from its centre, and keep what lands inside.
+exactly, with no grid: pick a bump, step from its centre within the area's bounds, and keep
+what lands inside.
 """
 
 import functools
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from .._parallel import checkpoint
 from .._typing import Floats, Ints, Shapes
@@ -18,7 +21,8 @@ from ._uniform import pick_weighted
 
 _REACH = 4.0  # standard deviations beyond which a bump is ignored
 _LEAST_ACCEPTANCE = 0.02
-_BATCH = 500_000
+_BATCH = 500_000  # trial sites at a time
+_AREAS = 1000  # at a time, which bounds the lists of their bumps
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -59,6 +63,20 @@ def _mass_inside(xy: Floats, sigma: float, window: shapely.Geometry) -> Floats:
     return np.where(shapely.intersects_xy(window, *xy.T), np.maximum(mass, 0.1), 1.0)
 
 
+class _Mixtures(NamedTuple):
+    """Area ``a`` has the bumps from ``start[a]`` to ``start[a + 1]``; bump -1 is even.
+
+    Each has a ``mass`` within the area's bounds, which span its quantiles from ``low`` to
+    ``low + width`` along each axis.
+    """
+
+    start: Ints
+    bump: Ints
+    mass: Floats
+    low: Floats
+    width: Floats
+
+
 class KernelIntensity(Intensity):
     """The estimate from the located ``rows``, with Jones and Diggle's edge correction.
 
@@ -88,7 +106,7 @@ class KernelIntensity(Intensity):
 
     def density(self, xy: Floats) -> Floats:
         """Return the expected number of rows for a unit of area at each place."""
-        tree, values = KDTree(self._xy), np.empty(len(xy))
+        tree, values = self._tree, np.empty(len(xy))
         for first in range(0, len(xy), 5000):
             checkpoint()
             places = xy[first : first + 5000]
@@ -99,46 +117,64 @@ class KernelIntensity(Intensity):
             values[first : first + 5000] = np.bincount(pairs["i"], heights, len(places))
         return values / (2 * np.pi * self.sigma**2)
 
-    def _mixtures(self, areas: Shapes, bounds: Floats) -> tuple[Ints, Ints, Floats]:
-        """List each area's bumps and their masses; bump -1 is even over its bounds."""
-        reach = _REACH * self.sigma * np.array([-1, -1, 1, 1])
-        tree = shapely.STRtree(shapely.points(self._xy))
-        owner, bump = tree.query(shapely.box(*(bounds + reach).T))
-        even = np.prod(bounds[:, 2:] - bounds[:, :2], axis=1) / shapely.area(areas)
-        owner = np.append(owner, np.arange(len(areas)))
-        mass = np.append(self._mass[bump], even * self._weight.mean())
-        bump = np.append(bump, np.full(len(areas), -1))
-        order = np.lexsort((bump, owner))
-        start = np.searchsorted(owner[order], np.arange(len(areas) + 1))
-        return start, bump[order], mass[order]
+    @functools.cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self._xy, balanced_tree=False)
+
+    def _mixtures(self, areas: Shapes, bounds: Floats) -> _Mixtures:
+        centres, halves = (bounds[:, :2] + bounds[:, 2:]) / 2, (bounds[:, 2:] - bounds[:, :2]) / 2
+        reach = halves.max(axis=1) + _REACH * self.sigma
+        near = self._tree.query_ball_point(centres, reach, p=np.inf, return_sorted=False)
+        for bumps in near:
+            bumps.append(-1)
+        start = np.append(0, np.cumsum([len(bumps) for bumps in near]))
+        bump = np.fromiter(chain.from_iterable(near), np.intp, start[-1])
+        own_bounds, xy = np.repeat(bounds, np.diff(start), axis=0), self._xy.take(bump, axis=0)
+        low = ndtr((own_bounds[:, :2] - xy) / self.sigma)
+        width = ndtr((own_bounds[:, 2:] - xy) / self.sigma) - low
+        mass = self._mass[bump] * width[:, 0] * width[:, 1]
+        even = 4 * halves[:, 0] * halves[:, 1] / shapely.area(areas)
+        mass[start[1:] - 1] = even * self._weight.mean()
+        return _Mixtures(start, bump, mass, low, width)
 
     def sample(self, areas: Shapes, quota: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Draw ``quota[a]`` sites in each area, with the row whose bump gave each."""
+        parts = [
+            self._sample(areas[first : first + _AREAS], quota[first : first + _AREAS], rng)
+            for first in range(0, len(areas), _AREAS)
+        ]
+        xy, parent = zip((np.empty((0, 2)), np.empty(0, np.int32)), *parts, strict=True)
+        return np.concatenate(xy), np.concatenate(parent)
+
+    def _sample(self, areas: Shapes, quota: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
         shapely.prepare(areas)
         bounds, end = shapely.bounds(areas), np.cumsum(quota)
-        start, bump, mass = self._mixtures(areas, bounds)
+        start, bump, mass, low, width = self._mixtures(areas, bounds)
         xy, parent = np.empty((quota.sum(), 2)), np.empty(quota.sum(), dtype=np.int32)
-        lacking, tried = quota.copy(), np.zeros(len(areas))
+        lacking, tried, rows = quota.copy(), np.zeros(len(areas)), np.append(self._rows, -1)
         while True:
             checkpoint()
             acceptance = (quota - lacking + 8) / (tried + 8)
-            tries = np.ceil(1.1 * lacking / acceptance).astype(int)
+            tries = np.ceil(lacking / acceptance * np.where(tried > 0, 1.2, 1.0)).astype(int)
             tries[acceptance < _LEAST_ACCEPTANCE] = 0
             tries = np.clip(_BATCH - (np.cumsum(tries) - tries), 0, tries)
             if not tries.any():
                 break
             area = np.repeat(np.arange(len(areas)), tries)
-            source = bump[pick_weighted(mass, start, area, rng.random(area.size))]
-            places = self._xy[source] + self.sigma * rng.standard_normal((area.size, 2))
-            low, high = np.hsplit(bounds[area[source < 0]], 2)
-            places[source < 0] = rng.uniform(low, high)
+            picked = pick_weighted(mass, start, area, rng.random(area.size))
+            source, share = bump[picked], rng.random((area.size, 2))
+            steps = ndtri(low.take(picked, axis=0) + share * width.take(picked, axis=0))
+            places = self._xy.take(source, axis=0) + self.sigma * steps
+            even = np.flatnonzero(source < 0)
+            least, most = bounds[area[even], :2], bounds[area[even], 2:]
+            places[even] = least + share[even] * (most - least)
             kept = np.flatnonzero(shapely.contains_xy(areas[area], *places.T))
             area = area[kept]
-            left = lacking[area] - (np.arange(area.size) - np.searchsorted(area, area))
+            found = np.bincount(area, minlength=len(areas))
+            left = (lacking + np.cumsum(found) - found)[area] - np.arange(area.size)
             slots, kept = (end[area] - left)[left > 0], kept[left > 0]
-            xy[slots], parent[slots] = (places[kept], np.append(self._rows, -1)[source[kept]])
-            lacking -= np.bincount(area[left > 0], minlength=len(areas))
-            tried += tries
+            xy[slots], parent[slots] = places.take(kept, axis=0), rows[source[kept]]
+            lacking, tried = np.maximum(lacking - found, 0), tried + tries
         if (thin := lacking > 0).any():
             slots = np.repeat(thin, quota)
             xy[slots], parent[slots] = self.sample_by_weight(areas[thin], quota[thin], rng)

@@ -1,0 +1,64 @@
+"""The sign that an ordinary regressor was computed from centroids."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from .._checks import listing
+from .._typing import Floats, Ints
+from .._warnings import warn
+from ..locations._locations import Locations
+
+_LEAST_SURPRISE = np.log(1e6)  # the odds against so many ties by chance
+_LEAST_TIED = 0.9  # the share of regions; a few may have been mended by hand
+_SAME = 1e-9  # of a column's spread
+
+
+def _surprise(column: Floats, locations: Locations, n_ties: Ints) -> float:
+    """Return minus the log chance of each area's ``n_ties``, judging by its located rows."""
+    rows = locations.located
+    values = np.round((column[rows] - column[0]) / (_SAME * np.ptp(column)))
+    counts = pd.DataFrame({"home": locations.areas.home[rows], "value": values}).value_counts()
+    by_home = counts.groupby("home")
+    commonest = (by_home.max() + 1) / (by_home.sum() + 1)
+    return float(-(n_ties[commonest.index] * np.log(commonest)).sum())
+
+
+def check_centroid_regressors(
+    x: Floats, names: Iterable[str], locations: Locations, skip: Iterable[int] = ()
+) -> list[str]:
+    """Warn of columns with one value for each region's coarsened rows, but many for the others.
+
+    Return the note, if any. ``skip`` holds the positions of the regressors of place.
+    """
+    if locations.cover is None or not 0 < locations.n_coarsened < len(x):
+        return []
+    home, skip, hidden = locations.cover.home, set(skip), np.flatnonzero(~locations.located)
+    hidden = hidden[np.argsort(home[hidden], kind="stable")]
+    paired = home[hidden[1:]] == home[hidden[:-1]]
+    first, second = hidden[:-1][paired], hidden[1:][paired]
+    n_pairs, suspects = np.bincount(home[first], minlength=len(locations.cover.areas)), []
+    for position, name in enumerate(names):
+        column = np.asarray(x[:, position], dtype=float)
+        differs = np.abs(column[first] - column[second]) > _SAME * np.ptp(column)
+        is_tied = np.bincount(home[first], differs, n_pairs.size) == 0
+        if position in skip or is_tied[n_pairs > 0].sum() < max(
+            _LEAST_TIED * np.sum(n_pairs > 0), 1
+        ):
+            continue
+        # One value in all coarsened rows is a trait of theirs, such as a source, not of centroids.
+        if (
+            np.ptp(column[hidden]) > 0
+            and _surprise(column, locations, n_pairs * is_tied) > _LEAST_SURPRISE
+        ):
+            suspects.append(name)
+    if not suspects:
+        return []
+    return [
+        warn(
+            f"{listing(suspects)} has one value for the coarsened rows of each region, but many "
+            "among its located rows, as if computed from centroids. That biases its slope. Let "
+            "place= compute it, as in place={'to_metro': pc.place.distance(stations)}."
+        )
+    ]

@@ -1,0 +1,175 @@
+"""Regressors from layers of points, lines and polygons."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from pandas.api import types
+
+from .._checks import check_column, listing
+from .._typing import Floats, Shapes
+from ..locations._plane import Plane
+from ..locations._points import geometry_of
+from ._holding import PolygonIndex
+from ._nearest import NearestShape
+from ._source import Lookup, Source, check_same_coordinates
+
+
+def _read(layer: Any) -> Any:
+    if isinstance(layer, str | os.PathLike):
+        if not (path := Path(layer)).exists():
+            raise FileNotFoundError(f"There is no layer at {str(path)!r}. Check the path.")
+        is_parquet = path.suffix.lower() in (".parquet", ".geoparquet")
+        return gpd.read_parquet(path) if is_parquet else gpd.read_file(path)
+    if isinstance(layer, shapely.Geometry):
+        return gpd.GeoSeries([layer])
+    if isinstance(layer, list | tuple | np.ndarray) and all(map(shapely.is_geometry, layer)):
+        return gpd.GeoSeries(list(layer))
+    return layer
+
+
+def _shapes(layer: Any, *, polygons: bool) -> gpd.GeoSeries:
+    """Return the shapes that are there, indexed by their position in the layer."""
+    shapes = geometry_of(layer, "The layer").reset_index(drop=True)
+    shapes = shapes[~(shapely.is_missing(shapes.array) | shapes.is_empty)].copy()
+    if shapes.empty:
+        raise ValueError("The layer holds no geometry. Check how it was read or filtered.")
+    if polygons and (flat := shapely.get_dimensions(shapes.array) < 2).any():
+        raise ValueError(
+            f"The layer must hold polygons, but holds {listing(shapes[flat].geom_type.unique())}. "
+            "Buffer or drop those, or use pc.place.distance."
+        )
+    return shapes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Layer(Source):
+    shapes: gpd.GeoSeries
+
+    def __repr__(self) -> str:
+        return f"<pc.place.{type(self).__name__.lower()}: {len(self.shapes):,} shapes>"
+
+    def _brought(self, plane: Plane, extent: Floats) -> Shapes:
+        check_same_coordinates(self.shapes.crs, self.shapes.total_bounds, plane, extent)
+        return plane.shapes(np.asarray(self.shapes.array), self.shapes.crs, keep_collapsed=True)
+
+
+class Distance(_Layer):
+    """The distance to the nearest shape."""
+
+    def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
+        """Index the shapes in the plane."""
+        return NearestShape(self._brought(plane, extent)).distance
+
+
+class Within(_Layer):
+    """Whether a polygon holds the point."""
+
+    def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
+        """Index the polygons in the plane."""
+        index = PolygonIndex(self._brought(plane, extent))
+        return lambda xy: (index.first_holding(xy) >= 0).astype(float)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Value(_Layer):
+    """``values`` holds one for each polygon, and last the one for points outside all."""
+
+    values: NDArray[Any]
+
+    def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
+        """Index the polygons in the plane."""
+        index = PolygonIndex(self._brought(plane, extent))
+        return lambda xy: self.values[index.first_holding(xy)]
+
+
+def distance(layer: Any) -> Source:
+    """Measure the distance to the nearest point, line or polygon of a layer.
+
+    It is in the units of the bandwidth: the CRS's, or metres for longitude and latitude.
+    Inside a polygon it is 0; pass ``layer.boundary`` for the distance to the edge.
+
+    Parameters
+    ----------
+    layer : geopandas.GeoDataFrame, geopandas.GeoSeries, shapely geometry or path
+        The shapes, in any CRS. Without one they are read in the data's.
+
+    Returns
+    -------
+    A regressor for ``place=``.
+
+    Examples
+    --------
+    >>> square = gpd.GeoSeries.from_xy([23.7348], [37.9755], crs=4326)
+    >>> pc.place.distance(square)
+    <pc.place.distance: 1 shapes>
+    """
+    return Distance(_shapes(_read(layer), polygons=False))
+
+
+def within(layer: Any) -> Source:
+    """Give 1 inside a layer's polygons or on their edge, and 0 elsewhere.
+
+    Parameters
+    ----------
+    layer : geopandas.GeoDataFrame, geopandas.GeoSeries, shapely geometry or path
+        The polygons, in any CRS. Without one they are read in the data's.
+
+    Returns
+    -------
+    A regressor for ``place=``.
+
+    Examples
+    --------
+    >>> pc.place.within(pc.datasets.athens_departments()[:2])
+    <pc.place.within: 2 shapes>
+    """
+    return Within(_shapes(_read(layer), polygons=True))
+
+
+def value(layer: Any, column: Any, *, default: Any = None) -> Source:
+    """Give the value of the polygon that holds the point; of the first, if several do.
+
+    Parameters
+    ----------
+    layer : geopandas.GeoDataFrame or path
+        The polygons, in any CRS. Without one they are read in the data's.
+    column : str
+        The layer's column of numbers, or of labels, which the formula takes as categories.
+    default : optional
+        The value outside every polygon, and where the column is missing. Without it the
+        regressor is undefined there.
+
+    Returns
+    -------
+    A regressor for ``place=``.
+
+    Examples
+    --------
+    >>> departments = pc.datasets.athens_departments()
+    >>> pc.place.value(departments.assign(area=departments.area), "area")
+    <pc.place.value: 7 shapes>
+    """
+    layer = _read(layer)
+    shapes = _shapes(layer, polygons=True)
+    columns = list(getattr(layer, "columns", []))
+    if column not in columns and column in layer.index.names:
+        layer = layer.reset_index()
+    table = layer if isinstance(layer, pd.DataFrame) else layer.to_frame()
+    values = check_column("column", column, table).iloc[shapes.index]
+    if values.dtype.name == "geometry" or values.dtype.kind in "mMc":
+        raise TypeError(f"The column {column!r} must hold numbers or labels, not {values.dtype}.")
+    if types.is_numeric_dtype(values := values.infer_objects()):
+        if not (default is None or types.is_number(default)):
+            raise TypeError(f"default must be a number, as {column!r} is, not {default!r}.")
+        filler = np.nan if default is None else float(default)
+        return Value(shapes, np.append(values.to_numpy(float, na_value=filler), filler))
+    labels = np.append(values.to_numpy(object), None)
+    labels[pd.isna(labels)] = default
+    return Value(shapes, labels)

@@ -1,0 +1,82 @@
+"""The argument ``place=``, checked and tied to the plane of one data set."""
+
+import copy
+import threading
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import listing
+from .._typing import Floats
+from ..locations._plane import Plane
+from ._function import Function
+from ._source import Lookup, Source
+
+# Neither shapely's prepared polygons nor a user's function can be trusted to two threads.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+def read_place(place: Any, data: gpd.GeoDataFrame) -> dict[str, Source]:
+    """Check the argument, and return each name's source."""
+    if place is None:
+        return {}
+    if not isinstance(place, Mapping) or not all(isinstance(name, str) for name in place):
+        raise TypeError(
+            "place must be a dict from names to regressors, such as "
+            "{'to_metro': pc.place.distance(stations)}."
+        )
+    if taken := [name for name in place if name in data.columns]:
+        raise ValueError(
+            f"place names {listing(taken)}, which is already a column of the data. Give the "
+            "regressor another name, or drop the column."
+        )
+    for name, source in place.items():
+        if not (isinstance(source, Source) or callable(source)):
+            raise TypeError(
+                f"place[{name!r}] must come from pc.place.distance, within, value or raster, or "
+                f"be a function of x and y, not {type(source).__name__}."
+            )
+    return {name: s if isinstance(s, Source) else Function(s) for name, s in place.items()}
+
+
+class PlaceRegressors:
+    """Gives the variables of place that are in ``names``, at points of the ``plane``."""
+
+    def __init__(self, place: Any, data: gpd.GeoDataFrame, plane: Plane) -> None:
+        self.sources, self.plane = read_place(place, data), plane
+        self.names = list(self.sources)
+        self._lookups: dict[str, Lookup] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_lookups": {}}
+
+    def only(self, names: Iterable[str]) -> "PlaceRegressors":
+        """Return regressors that evaluate those of the sources that are named."""
+        wanted, other = set(names), copy.copy(self)
+        other.names = [name for name in self.sources if name in wanted]
+        other._lookups = self._lookups
+        return other
+
+    def _look_up(self, name: str, xy: Floats) -> NDArray[Any]:
+        if name not in self._lookups:
+            own = self.plane.outward(xy)
+            extent = np.append(own.min(axis=0), own.max(axis=0))
+            self._lookups[name] = self.sources[name].in_plane(self.plane, extent)
+        return self._lookups[name](xy)
+
+    def values(self, xy: Floats) -> dict[str, NDArray[Any]]:
+        """Return each variable at the points: NaN, or None for a label, where undefined."""
+        known = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
+        values = {}
+        for name in self.names:
+            try:
+                with _ONE_AT_A_TIME:
+                    found = self._look_up(name, xy[known]) if known.any() else np.empty(0)
+            except ValueError as error:
+                raise ValueError(f"place[{name!r}] cannot be computed. {error}") from error
+            values[name] = np.full(len(xy), None if found.dtype == object else np.nan)
+            values[name][known] = found
+        return values
