@@ -171,6 +171,9 @@ def test_amounts_keep_their_value(cents, form, marks, negative):
 def test_accounting_zeros_and_mixed_units():
     with pytest.warns(pc.DataWarning, match="plain numbers"):
         assert typed_frame(["a"], [["$1,250", "$ -"]], None)["a"].tolist() == [1250, 0]
+    with pytest.warns(pc.DataWarning, match="accounting notation"):
+        found = typed_frame(["a"], [["(1.5)", "2.5-", "3", "250.-"]], None)
+    assert found["a"].tolist() == [-1.5, -2.5, 3, 250]
     for cells in (["$5", "5 €"], ["64%", "0.64"]):
         with pytest.warns(pc.DataWarning, match="stays text"):
             assert typed_frame(["a"], [cells], None)["a"].tolist() == cells
@@ -218,6 +221,13 @@ def test_the_origin_of_a_local_grid_is_a_place(read):
 def test_totals_and_notes_are_left_out(read, sales, last_lines):
     with pytest.warns(pc.DataWarning, match="left out"):
         assert_same(read(sales, last_lines), sales)
+
+
+@pytest.mark.parametrize("units", [["", "$", "-", "%"], ["Key", "Price paid", "Rooms", "Green"]])
+def test_a_row_of_units_is_left_out(read, sales, units):
+    table = pd.concat([pd.DataFrame([units], columns=sales.columns[:4]), sales])
+    with pytest.warns(pc.DataWarning, match="Line 2 .* left out"):
+        assert_same(read(table), sales)
 
 
 def test_a_firm_named_total_stays(read, sales):

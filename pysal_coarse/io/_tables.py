@@ -11,8 +11,8 @@ from .._checks import listing, suggestion
 from .._warnings import warn
 from . import _cells
 from ._axes import Axes
+from ._not_data import without_totals, without_units
 from ._one_cell import is_point
-from ._totals import without_totals
 from ._values import readings, typed_frame
 
 _MOST_TITLE_LINES = 60
@@ -85,7 +85,7 @@ def _frame(
         body = {line: row for line, row in body.items() if row != rows[header]}
     if not body:
         raise ValueError(f"{source} has column names but no rows. Check the file.")
-    body = without_totals(body, source)
+    body = without_totals(without_units(body, source), source)
     width = len(names)
     while not names[width - 1]:
         width -= 1

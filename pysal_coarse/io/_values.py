@@ -16,6 +16,7 @@ _MISSING = {text.lower() for text in _ALWAYS_MISSING} | {
     *(".", "..", "-", "--", "\u2013", "\u2014", "?"),
     *("#value!", "#div/0!", "#num!", "#ref!", "#null!", "#name?"),
 }
+_ACCOUNTING = "accounting notation"
 _GAPS = " \u00a0\u202f\u2009'\u2019"
 _CODE = re.compile(r"0\d+|\d{16,}")
 
@@ -40,20 +41,21 @@ _CURRENCY = (
 )
 _AMOUNT = re.compile(
     rf"(?P<sign>[+\-\u2212]?)\s*(?P<before>{_CURRENCY}|%)?\s*(?P<bracket>\(?)"
-    rf"(?P<digits>[+\-\u2212]?[\d.,](?:[\d.,{_GAPS}]*\d)?)\)?\s*(?P<after>{_CURRENCY}|%)?"
+    rf"(?P<digits>[+\-\u2212]?[\d.,](?:[\d.,{_GAPS}]*\d)?)(?P<minus>-?)\)?\s*(?P<after>{_CURRENCY}|%)?"
 )
 _ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY})\s*-|-\s*({_CURRENCY})")  # as Excel shows 0
 
 
 def _split_amount(text: str) -> tuple[str, str] | None:
     """Return the number and the unit of "$1,234.00", "(5 €)" or "67%"."""
+    text = re.sub(r"(?<=\d)[.,]-(?!\d)", "", text)  # "250,-" is a round amount
     if zero := _ACCOUNTING_ZERO.fullmatch(text):
         return "0", zero[1] or zero[2]
     in_brackets = text.startswith("(") and text.endswith(")")  # an accountant's minus
     found = _AMOUNT.fullmatch(text[1:-1].strip() if in_brackets else text)
     if found is None or (found["before"] and found["after"]):
         return None
-    sign = "-" if in_brackets or found["bracket"] else found["sign"]
+    sign = "-" if in_brackets or found["bracket"] or found["minus"] else found["sign"]
     return sign + found["digits"], found["before"] or found["after"] or ""
 
 
@@ -71,7 +73,13 @@ def _without_unit(name: str, texts: list[str]) -> tuple[list[str], str]:
         mixed = listing(sorted(units)) if len(units) > 1 else "percentages and fractions"
         warn(f"The column {name!r} mixes {mixed}, so it stays text. Write it in one unit.")
         return texts, ""
-    return ([number for number, _ in amounts], units.pop()) if units else (texts, "")
+    numbers = [number for number, _ in amounts]
+    return numbers, units.pop() if units else _ACCOUNTING * (numbers != texts)
+
+
+def is_missing(cell: Any) -> bool:
+    """Tell whether a cell is one of the ways to write a missing number."""
+    return isinstance(cell, str) and cell.lower() in _MISSING
 
 
 def readings(cell: Any) -> list[float]:

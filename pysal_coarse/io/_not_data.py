@@ -1,12 +1,13 @@
-"""The rows of a report that are not data: totals, and notes under the table."""
+"""The rows of a report that are not data: units, totals, and notes under the table."""
 
+import itertools
 import math
 import re
 from typing import Any
 
 from .._checks import listing
 from .._warnings import warn
-from ._values import readings
+from ._values import is_missing, readings
 
 Body = dict[int, list[Any]]  # the filled rows, by their line in the file
 
@@ -64,12 +65,24 @@ def _ends_report(row: list[Any], others: list[list[Any]], usual: _Usual, apart: 
     filled = [cell for cell in row if cell != ""]
     is_text = bool(label) and not readings(label)
     if is_text and len(filled) == 1 and usual.has_gap(row):
-        is_sentence = " " in label and (apart or column in usual.numeric)
-        if is_sentence or _NOTE.match(label):
+        if column in usual.numeric or (apart and " " in label) or _NOTE.match(label):
             return True
     if _TOTAL.fullmatch(label) or _STATISTIC.fullmatch(label):
         return column in usual.numeric or usual.has_gap(row) or _holds_sums(row, others)
     return usual.has_gap(row) and all(map(readings, filled[1:])) and _holds_sums(row, others)
+
+
+def without_units(body: Body, source: str) -> Body:
+    """Leave out a first row of units or descriptions: words, where the rest have numbers."""
+    first, *others = itertools.islice(body, _ROWS_TO_LEARN_FROM)
+    if len(others) < 3:
+        return body
+    numeric = _Usual([body[line] for line in others]).numeric
+    cells = [_at(body[first], column) for column in numeric]
+    if len(cells) < 2 or any(map(readings, body[first])) or all(map(is_missing, cells)):
+        return body
+    warn(f"Line {first} of {source} has units or labels in place of numbers, and was left out.")
+    return {line: row for line, row in body.items() if line != first}
 
 
 def without_totals(body: Body, source: str) -> Body:
