@@ -68,6 +68,13 @@ def clustered_directions(x: Floats, near: Ints, besides: Floats) -> tuple[Floats
     return x @ (whitening @ rotation[:, ::-1][:, :ROOM]), likeness[::-1][:ROOM]
 
 
+def clearly_clustered(x: Floats, near: Ints) -> Floats:
+    """Return the combinations of x in which neighbours are more alike than by chance."""
+    directions, likeness = clustered_directions(x, near, x[:, :0])
+    # Chance alone gives a largest eigenvalue of about sqrt(K / n).
+    return directions[:, likeness > (2.0 + np.sqrt(x.shape[1])) / np.sqrt(len(near))]
+
+
 def _slopes(y: Floats, x: Floats) -> Floats:
     spread = np.where(x.std(axis=0) > 0, x.std(axis=0), 1.0)
     x = (x - x.mean(axis=0)) / spread

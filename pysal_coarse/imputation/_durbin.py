@@ -8,14 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Bools, Floats
-from ..sampler import _terms as t
+from .._typing import Bools, Floats, Ints
 from ..sampler._lanes import WIDTH
-from ..sampler._terms import CONSTANT, FITTED, RESIDUAL, State
+from ..sampler._terms import FITTED, RESIDUAL, State
 
 RHO_GRID = np.tanh(np.linspace(-3.0, 3.8, 341))  # finer near 1, where standard errors are small
 _RIDGE = 1e-7  # serves lags that repeat another column, as the constant's does without islands
-_UPPER = np.triu(np.ones((WIDTH, WIDTH))) - np.eye(WIDTH) / 2
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,24 @@ class Fit:
     lag: Floats
     squares: Floats
     root: Floats
+    n: float
+    log_likelihood: float
+
+    def _sum_of_squares(self, rho: float) -> float:
+        return max(float(self.squares @ (1, -2 * rho, rho * rho)), 1e-12 * self.n)
+
+    @property
+    def weights(self) -> Floats:
+        """The weights that give the error over its standard deviation, at the mode."""
+        variance = self._sum_of_squares(self.rho) / (self.n - self.root.shape[1])
+        return (self.y - self.rho * self.lag) / np.sqrt(variance)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """Draw such weights from the posterior."""
+        noise, k = rng.standard_normal(self.root.shape[1] + 1), self.root.shape[1]
+        rho = min(max(self.rho + self.rho_std_err * noise[0], RHO_GRID[0]), RHO_GRID[-1])
+        sigma = np.sqrt(self._sum_of_squares(rho) / rng.chisquare(self.n - k))
+        return (self.y - rho * self.lag) / sigma + self.root @ noise[1:]
 
 
 class Durbin:
@@ -60,27 +76,28 @@ class Durbin:
         density = self._log_det - (n - columns.size) / 2 * np.log(at_grid)
         top = min(max(int(density.argmax()), 1), RHO_GRID.size - 2)
         (a, b, c), (low, middle, high) = RHO_GRID[top - 1 : top + 2], density[top - 1 : top + 2]
-        bend = min(2 * ((high - middle) / (c - b) - (middle - low) / (b - a)) / (c - a), -1.0)
-        rho = min(max((a + b) / 2 - (middle - low) / (b - a) / bend, a), c)
-        return Fit(rho, (-bend) ** -0.5, left[:, 0], left[:, 1], squares, root)
+        slope = (middle - low) / (b - a)
+        curvature = max(2 * (slope - (high - middle) / (c - b)) / (c - a), 1.0)
+        rho = min(max((a + b) / 2 + slope / curvature, a), c)
+        likelihood = self._log_det[top] - n / 2 * np.log(at_grid[top])
+        return Fit(rho, curvature**-0.5, left[:, 0], left[:, 1], squares, root, n, likelihood)
+
+    def dependence(self, products: Floats, share_observed: float) -> float:
+        """Return a chi-square of about one degree of freedom against there being none.
+
+        It is the lag model's likelihood ratio, or the Durbin model's less what its further
+        terms gain by chance, whichever is larger. Only a share of the links is observed.
+        """
+        lag, durbin = self.fit(products, lagged_x=False), self.fit(products)
+        without = -lag.n / 2 * np.log(max(lag.squares[0], 1e-12 * lag.n))
+        of_lag, of_durbin = (
+            2 * share_observed * (fit.log_likelihood - without) for fit in (lag, durbin)
+        )
+        return float(max(of_lag, of_durbin - self._own.size, 0.0))
 
     @staticmethod
-    def draw(fit: Fit, n: int, rng: np.random.Generator) -> Floats:
-        """Draw from the posterior; return the weights that give the error over its sd."""
-        noise, k = rng.standard_normal(fit.root.shape[1] + 1), fit.root.shape[1]
-        rho = min(max(fit.rho + fit.rho_std_err * noise[0], RHO_GRID[0]), RHO_GRID[-1])
-        squares = max(fit.squares @ (1, -2 * rho, rho * rho), 1e-12 * n)
-        sigma = np.sqrt(squares / rng.chisquare(n - k))
-        return (fit.y - rho * fit.lag) / sigma + fit.root @ noise[1:]
-
-
-def implied_coefficients(weights: Floats) -> Floats:
-    """Return the table of coefficients for minus half the square of a weighted error."""
-    table, products = np.zeros((t.N_ROWS, WIDTH)), -np.outer(weights, weights)
-    table[t.OWN_OWN : t.OWN_OWN + WIDTH] = products[:WIDTH, :WIDTH] * _UPPER
-    table[t.LAG_OWN : t.LAG_OWN + WIDTH] = products[WIDTH:, :WIDTH]
-    table[t.LAG_LAG : t.LAG_LAG + WIDTH] = products[WIDTH:, WIDTH:] * _UPPER
-    # A lag times the lag of the constant is that lag itself.
-    table[t.LAG_OWN : t.LAG_OWN + WIDTH, CONSTANT] += table[t.LAG_LAG + CONSTANT]
-    table[t.LAG_LAG + CONSTANT] = 0
-    return table
+    def kurtosis(state: State, weights: Floats, units: Ints) -> float:
+        """Return the excess kurtosis of some units' errors."""
+        error = state.own[units] @ weights[:WIDTH] + state.lag[units] @ weights[WIDTH:]
+        squares = (error - error.mean()) ** 2
+        return float(np.mean(squares**2) / max(squares.mean() ** 2, 1e-24) - 3)

@@ -11,6 +11,8 @@ from ..sampler._lanes import WIDTH
 from ..sampler._markov import no_coefficients
 from ..sampler._terms import CONSTANT, FITTED, RESIDUAL
 
+_UPPER = np.triu(np.ones((WIDTH, WIDTH))) - np.eye(WIDTH) / 2  # each product once
+
 
 class Group(IntEnum):
     """Features whose coefficients have one prior variance."""
@@ -75,6 +77,24 @@ class Family:
     def site_only(self) -> Bools:
         """Mark the features that do not depend on where other movers are."""
         return self.position >= t.OWN_OWN * WIDTH
+
+    @property
+    def own_only(self) -> Bools:
+        """Mark the features that involve no other row at all."""
+        return self.site_only & (self.position < t.LIKENESS * WIDTH)
+
+    def implied(self, weights: Floats) -> Floats:
+        """Return the coefficients of minus half the square of an error.
+
+        The error is the ``weights`` times a unit's own values and lags.
+        """
+        table, products = np.zeros((t.N_ROWS, WIDTH)), -np.outer(weights, weights)
+        table[t.OWN_OWN : t.OWN_OWN + WIDTH] = products[:WIDTH, :WIDTH] * _UPPER
+        table[t.LAG_OWN : t.LAG_OWN + WIDTH] = products[WIDTH:, :WIDTH]
+        table[t.LAG_LAG : t.LAG_LAG + WIDTH] = products[WIDTH:, WIDTH:] * _UPPER
+        # A lag times the lag of the constant is that lag itself.
+        table[t.LAG_OWN : t.LAG_OWN + WIDTH, CONSTANT] += table[t.LAG_LAG + CONSTANT]
+        return table.ravel()[self.position]
 
     def table(self, coefficients: Floats) -> Floats:
         """Lay coefficients out for the sampler."""

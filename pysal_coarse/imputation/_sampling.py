@@ -1,6 +1,5 @@
 """From y, x and what is known of the places to draws of the missing ones."""
 
-import copy
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,20 +15,25 @@ from .._typing import Floats, Ints
 from .._warnings import ConvergenceWarning, warn
 from ..locations._locations import Locations
 from ..models.algebra._determinant import spectrum_near
+from ..sampler._lanes import WIDTH
 from ..sampler._markov import Chain
 from ..weights._rule import Rule
-from ._calibration import Calibration, Effort, Progress
-from ._columns import summarise
+from ._calibration import Calibration, Effort, Warm, calibrate
+from ._columns import clearly_clustered, summarise
 from ._durbin import RHO_GRID, Durbin
 from ._family import Family
 from ._moving import Moving, factorise
+from ._posterior import Evidence
 from ._setting import Surroundings, arrange, few_coarsened, lay_out
 
-_WARM_CHAINS, _BRANCHES = 2, 4
+_BRANCHES = 4  # chains that go on from the warm-up; a fixed number, whatever n_jobs is
 _LEAST_ROUNDS = 2
 _LEAST_LOCATED, _AMPLE_LOCATED = 30, 80
 _LEAST_CASES, _MOST_CASES = 1000, 60_000
 _MOST_DRIFT = 0.5  # in standard errors
+# The chi-square at which weak dependence is shrunk by a third. At 3.84 next to nothing is,
+# so that the test of no dependence keeps its size.
+_WEAK_DEPENDENCE = 2.4
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,9 @@ class Schedule(NamedTuple):
 
 def plan(locations: Locations, imputations: int | None, rounds: int | None) -> Schedule:
     """Check the user's choices, and fill in the defaults."""
-    usual = Schedule(6, 4, 2) if few_coarsened(locations) else Schedule(20, 12, 2)
+    # Each round closes about the located share of what is left to learn.
+    warm_up = int(np.clip(round(6 / max(locations.located.mean(), 0.01)), 6, 30))
+    usual = Schedule(6, 4, 2) if few_coarsened(locations) else Schedule(20, warm_up, 2)
     imputations = check_count(
         "n_imputations", usual.imputations if imputations is None else imputations, least=2
     )
@@ -66,7 +72,7 @@ def choose_effort(n_cases: int, n_movers: int) -> Effort:
     """Give small problems more work for each row, since a round's overhead is the same."""
     cases = min(n_cases, max(1000, int(0.4 * n_cases)))
     alternatives = int(np.clip(3000 // cases, 3, 12))
-    return Effort(cases, alternatives, int(np.clip(600 // n_movers, 1, 3)), 6, 6)
+    return Effort(cases, alternatives, int(np.clip(400 // n_movers, 1, 2)), 6, 6)
 
 
 def choose_cases(locations: Locations, rng: np.random.Generator) -> Ints:
@@ -130,31 +136,50 @@ def _calibration(
         cases,
         choose_effort(cases.size, locations.n_coarsened),
         Durbin(columns.used, columns.y_loadings, spectrum.log_det(RHO_GRID)),
+        clearly_clustered(x[order], around.neighbours(n_fixed)).size > 0,
     )
 
 
-def warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Progress:
-    """Bring a chain from the intensity to its equilibrium."""
-    rng = stream(seed, "warm", number)
-    progress = model.begin(rng)
-    chain, no_noise = Chain(model.layout, rng, progress.site), np.zeros(progress.eta.size)
-    for _ in range(rounds):
-        model.advance(chain, progress, model.choose_cases(rng), no_noise, rng)
-    return progress
+def _shrinkage(model: Calibration, durbin: Durbin, evidence: Evidence) -> Floats:
+    """Return factors for the Durbin model's weights, below 1 for lags that may be noise."""
+    observed = model.share_located**2  # of the links
+    chi_square = durbin.dependence(evidence.products, observed)
+    kept = 1 - np.exp(-((chi_square / _WEAK_DEPENDENCE) ** 2))
+    # The chain feeds the factor back on itself, and then settles at what is to be kept.
+    factor = kept / (observed + kept * (1 - observed)) if model.trusts(evidence) else 1.0
+    return np.repeat([1.0, factor], WIDTH)
 
 
 def _impute(
-    model: Calibration, starts: list[Progress], schedule: Schedule, seed: int, number: int
+    model: Calibration,
+    evidence: Evidence,
+    starts: list[Warm],
+    schedule: Schedule,
+    seed: int,
+    number: int,
 ) -> tuple[list[Ints], list[float]]:
-    """Continue a warm chain; return its share of the imputations, and its path."""
-    rng, progress = stream(seed, "impute", number), copy.deepcopy(starts[number % len(starts)])
-    chain, sites = Chain(model.layout, rng, progress.site), []
+    """Continue a warm chain; return its share of the imputations, and its path.
+
+    Branches come in pairs with opposite draws of eta, which cancel in the pooled mean.
+    """
+    rng, paired = stream(seed, "impute", number), stream(seed, "eta", number // 2)
+    start, durbin, effort = starts[number % len(starts)], model.durbin, model.effort
+    assert durbin is not None
+    chain, sites, path = Chain(model.layout, rng, start.site), [], [*start.path]
+    chain.surrogate = start.surrogate
+    shrinkage, products = _shrinkage(model, durbin, evidence), Durbin.products(chain.state)
     for _ in range(number, schedule.imputations, _BRANCHES):
-        cases, noise = model.choose_cases(rng), rng.standard_normal(progress.eta.size)
+        posterior = model.posterior(evidence, paired)
+        deviation = posterior.deviation(paired) * (-1) ** number
         for _ in range(schedule.rounds):
-            model.advance(chain, progress, cases, noise, rng)
-        sites.append(progress.site)
-    return sites, progress.path
+            for _ in range(effort.sweeps):
+                centre = model.centre(shrinkage * durbin.fit(products).draw(rng))
+                chain.coefficients = model.family.table(posterior.mean(centre) + deviation)
+                chain.sweep(effort.tries, effort.steps)
+                products = Durbin.products(chain.state)
+            path.append(durbin.fit(products, lagged_x=False).rho)
+        sites.append(chain.site.copy())
+    return sites, path
 
 
 def _drift(paths: list[list[float]], warm_up: int, std_err: float) -> tuple[float, bool]:
@@ -184,17 +209,14 @@ def draw_places(
     schedule, rng = plan(locations, n_imputations, n_rounds), stream(seed, "cmi")
     notes = _check_located(locations, x.shape[1])
     model = _calibration(y, x, locations, rule, rng, workers, absorb, moving, notes)
-    warm = functools.partial(warm_up, model, schedule.warm_up, seed)
-    impute = functools.partial(
-        _impute, model, workers.map(warm, range(_WARM_CHAINS)), schedule, seed
-    )
+    evidence, starts = calibrate(model, schedule.warm_up, seed, workers)
+    impute = functools.partial(_impute, model, evidence, starts, schedule, seed)
     branches = workers.map(impute, range(min(_BRANCHES, schedule.imputations)))
     places = np.array([model.setting.places(site) for sites, _ in branches for site in sites])
 
     paths = [path for _, path in branches]
     assert model.durbin is not None
-    last = Chain(model.layout, rng, branches[0][0][-1]).state
-    std_err = model.durbin.fit(Durbin.products(last), lagged_x=False).rho_std_err
+    std_err = model.durbin.fit(evidence.products, lagged_x=False).rho_std_err
     drift, unsettled = _drift(paths, schedule.warm_up, std_err)
     description = (
         f"{schedule.imputations} imputations of {schedule.warm_up} + {schedule.rounds} rounds"

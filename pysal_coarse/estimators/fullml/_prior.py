@@ -1,6 +1,5 @@
 """FullML's prior for the places: the intensity, tilted by x where neighbours are alike in it."""
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +7,12 @@ from scipy.spatial import KDTree
 
 from ..._parallel import Workers
 from ..._random import stream
-from ..._typing import Floats, Ints
+from ..._typing import Floats
 from ..._warnings import warn
-from ...imputation._calibration import Calibration
-from ...imputation._columns import clustered_directions, regressors_only
+from ...imputation._calibration import Calibration, calibrate
+from ...imputation._columns import clearly_clustered, regressors_only
 from ...imputation._family import Family
-from ...imputation._sampling import choose_cases, choose_effort, warm_up
+from ...imputation._sampling import choose_cases, choose_effort
 from ...imputation._setting import Setting, Surroundings, arrange, lay_out, others_among
 from ...locations._locations import Locations
 from ...sampler._markov import Layout, no_coefficients
@@ -21,7 +20,7 @@ from ...weights._rule import Rule
 
 _LEAST_LOCATED = 30
 _LEAST_LOCATED_SHARE = 0.4  # simulations show a bias beyond 0.04 in rho only below this
-_ROUNDS, _CHAINS = 10, 2
+_ROUNDS = 10
 
 
 @dataclass(frozen=True)
@@ -39,10 +38,7 @@ def _clustered(x: Floats, xy: Floats) -> Floats:
     """Return the combinations of x in which the first ``len(xy)`` rows are clearly alike."""
     if len(xy) < _LEAST_LOCATED or x.shape[1] == 0:
         return x[:, :0]
-    near: Ints = others_among(KDTree(xy).query(xy, k=4)[1])
-    directions, likeness = clustered_directions(x, near, x[:, :0])
-    # Chance alone gives a largest eigenvalue near sqrt(K / n).
-    return directions[:, likeness > (2.5 + np.sqrt(x.shape[1])) / np.sqrt(len(xy))]
+    return clearly_clustered(x, others_among(KDTree(xy).query(xy, k=4)[1]))
 
 
 def learn_prior(x: Floats, locations: Locations, rule: Rule, seed: int, workers: Workers) -> Prior:
@@ -72,6 +68,6 @@ def learn_prior(x: Floats, locations: Locations, rule: Rule, seed: int, workers:
     family, cases = Family.of(columns.used, islands=True, moving=False), np.argsort(order)[rows]
     effort = choose_effort(cases.size, locations.n_coarsened)
     model = Calibration(setting, layout, around, family, np.sort(cases), effort, None)
-    ends = workers.map(functools.partial(warm_up, model, _ROUNDS, seed), range(_CHAINS))
-    eta = np.mean([end.eta for end in ends], axis=0)
-    return Prior(setting, layout, family.table(eta), family.table(ends[0].surrogate), tuple(notes))
+    evidence, ends = calibrate(model, _ROUNDS, seed, workers)
+    eta = model.posterior(evidence, rng).mean(model.centre(None))
+    return Prior(setting, layout, family.table(eta), ends[0].surrogate, tuple(notes))
