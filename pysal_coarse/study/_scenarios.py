@@ -15,17 +15,27 @@ from scipy.optimize import brentq
 from .._checks import check_choice, check_count, check_number, check_share, listing, suggestion
 from .._random import entropy, stream
 from .._typing import Floats, Seed
+from ..locations import _patterns
 from ..locations._uniform import uniform_points
-from ..models._impacts import exact_multipliers
-from ..models._ml import accurate_spectrum
+from ..models.algebra._determinant import LogDeterminant
 from ..models.algebra._matrix import LagMatrix
+from ..weights._choice import make_rule
 from ..weights._kernels import make_kernel
-from ..weights._links import cross_matrix, lag_matrix
+from ..weights._links import cross_matrix
 from ._landscape import WINDOW, hexagons, two_bumps
 
 # The paper's range of the probability of being coarsened, for a mean of 0.4.
 _RANGES = {"dense": (0.2, 0.75), "sparse": (0.04, 0.6)}
 _PAPER_SHARE = 0.4
+# What each model lags.
+_LAGGED = {
+    "lag": ("y",),
+    "error": ("errors",),
+    "durbin": ("y", "x"),
+    "durbin_error": ("errors", "x"),
+    "slx": ("x",),
+    "ols": (),
+}
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,8 @@ class Scenario:
     n : int
         The number of points.
     rho, beta, sigma2 : float, tuple of 3 floats, float
-        The lag model's parameters; ``beta`` starts with the constant.
+        The parameters; ``beta`` starts with the constant. In the error models ``rho`` is
+        lambda, and ``"slx"`` and ``"ols"`` do not use it.
     bandwidth, kernel
         The true weights, as in :class:`~pysal_coarse.KernelW`.
     share : float
@@ -65,6 +76,14 @@ class Scenario:
         Degrees of freedom of Student-t errors, scaled to ``sigma2``; None for normal.
     design_seed : int
         Fixes the points and the regressors.
+    model : {"lag", "error", "durbin", "durbin_error", "slx", "ols"}
+        The model that generates y, and that a study fits.
+    theta : tuple of 2 floats
+        The coefficients of the regressors' lags, in the models that have them.
+    k : int or None
+        If given, the k nearest rows are the neighbours, and ``bandwidth`` is not used.
+    pattern : {"random", "building", "block", "sparse"}
+        Which rows are hidden together, as in :func:`~pysal_coarse.coarsen`.
 
     Examples
     --------
@@ -91,6 +110,10 @@ class Scenario:
     regressor_range: float = 0.0
     error_df: float | None = None
     design_seed: int = 54
+    model: str = "lag"
+    theta: tuple[float, float] = (0.0, 0.0)
+    k: int | None = None
+    pattern: str = "random"
 
     def __post_init__(self) -> None:
         check_count("n", self.n, least=10)
@@ -101,7 +124,18 @@ class Scenario:
         if self.error_df is not None:
             check_number("error_df", self.error_df, low=2)
         check_choice("coarsening", self.coarsening, ("random", *_RANGES))
-        make_kernel(self.kernel, self.bandwidth)
+        for name, choices in (("model", _LAGGED), ("pattern", _patterns.PATTERNS)):
+            object.__setattr__(self, name, check_choice(name, getattr(self, name), choices))
+        make_rule(**self._neighbours)
+        if self.k is not None and self.k >= self.n:
+            raise ValueError(f"k={self.k} must be below the number of rows, n={self.n}.")
+        if np.shape(self.theta) != (2,):
+            raise ValueError("A scenario has two regressors: give 2 values in theta.")
+        if any(self.theta) and "x" not in _LAGGED[self.model]:
+            raise ValueError(
+                f"The model {self.model!r} has no lagged regressors for theta. Use "
+                "model='durbin', 'durbin_error' or 'slx'."
+            )
         if list(map(len, (self.beta, self.regressor_mean, self.regressor_sd))) != [3, 2, 2]:
             raise ValueError(
                 "A scenario has two regressors: give 3 values in beta, and 2 in "
@@ -128,6 +162,12 @@ class Scenario:
         changes.setdefault("name", ", ".join([self.name, *said]))
         return dataclasses.replace(self, **changes)
 
+    @property
+    def _neighbours(self) -> dict[str, Any]:
+        """The arguments that give a fit the true weights."""
+        setting = {"bandwidth": self.bandwidth} if self.k is None else {"k": self.k}
+        return {**setting, "kernel": self.kernel}
+
     @functools.cached_property
     def _xy(self) -> Floats:
         rng = stream(self.design_seed, "points")
@@ -147,7 +187,7 @@ class Scenario:
 
     @functools.cached_property
     def _matrix(self) -> LagMatrix:
-        return lag_matrix(self._xy, make_kernel(self.kernel, self.bandwidth))
+        return make_rule(**self._neighbours).matrix(self._xy)
 
     @functools.cached_property
     def _regions(self) -> tuple[Any, Any]:
@@ -173,21 +213,33 @@ class Scenario:
 
     @functools.cached_property
     def truth(self) -> pd.Series:
-        """The true parameters, and the true impacts of the first regressor."""
-        matrix = self._matrix
-        spectrum = accurate_spectrum(matrix, self.rho, stream(0, "traces"))
-        direct, total = (
-            self.beta[1] * exact_multipliers(spectrum, self.n, matrix.n_islands, self.rho)[:, 0]
-        )
-        values = (
-            self.rho,
-            *self.beta,
-            self.sigma2**0.5,
-            direct,
-            (total - direct) * (self.rho != 0),
-            total,
-        )
-        return pd.Series(values, QUANTITIES, dtype=float)
+        """The true parameters, and the true impacts of the first regressor.
+
+        ``rho`` is left out if the model has none, and ``theta1`` and ``theta2`` follow the
+        betas if it has them.
+        """
+        lagged = _LAGGED[self.model]
+        values = {"rho": self.rho} if {"y", "errors"} & set(lagged) else {}
+        values |= {f"beta{j}": beta for j, beta in enumerate(self.beta)}
+        if "x" in lagged:
+            values |= {"theta1": self.theta[0], "theta2": self.theta[1]}
+        values["sigma"] = self.sigma2**0.5
+        # The impacts are beta I + (rho beta + theta) G, with G = W inv(I - rho W).
+        matrix, rho = self._matrix, self.rho if "y" in lagged else 0.0
+        spillover = rho * self.beta[1] + self.theta[0]
+        trace = LogDeterminant().spectrum(matrix, rho).traces(rho)[0] if rho else 0.0
+        direct = self.beta[1] + spillover * trace / self.n
+        total = self.beta[1] + spillover * matrix.row_sums.mean() / (1 - rho)
+        values |= {"direct": direct, "indirect": total - direct, "total": total}
+        return pd.Series(values, dtype=float)
+
+    def _response(self, errors: Floats) -> Floats:
+        lagged, matrix = _LAGGED[self.model], self._matrix
+        y = self.beta[0] + self._x @ self.beta[1:]
+        if "x" in lagged:
+            y = y + matrix.lag(self._x @ self.theta)
+        y = y + (matrix.solve(self.rho, errors) if "errors" in lagged else errors)
+        return matrix.solve(self.rho, y) if "y" in lagged else y
 
     def simulate(
         self, seed: Seed = None, *, hide: bool = True
@@ -220,12 +272,10 @@ class Scenario:
             if df is None
             else rng.standard_t(df, self.n) * np.sqrt(1 - 2 / df)
         )
-        y = self._matrix.solve(
-            self.rho, self.beta[0] + self._x @ self.beta[1:] + self.sigma2**0.5 * errors
-        )
+        y = self._response(self.sigma2**0.5 * errors)
         points, (shapes, region) = shapely.points(self._xy), self._regions
         if hide:
-            points[rng.random(self.n) < self._hiding] = None
+            points[_patterns.hide(self._xy, self._hiding, self.pattern, rng)] = None
         columns = {"y": y, "x1": self._x[:, 0], "x2": self._x[:, 1], "region": region}
         regions = gpd.GeoDataFrame({"region": np.arange(len(shapes))}, geometry=shapes.copy())
         return gpd.GeoDataFrame(columns, geometry=points), regions
