@@ -103,3 +103,28 @@ def test_too_many_links_are_refused_before_they_are_formed(rng):
     )
     with pytest.raises(ValueError, match=r"links.*GB.*smaller bandwidth"):
         pc.fit("y ~ x", data, region="zip", bandwidth=1, method="cip")
+
+
+def test_set_transform_on_fresh_weights(whole):
+    w = pc.KernelW(whole, 0.5)
+    w.set_transform("B")
+    assert w.transform == w.get_transform() == "B"
+    assert set(w.sparse.data) == {1}
+
+
+def test_attributes_set_on_fresh_weights_last(whole):
+    w = pc.KernelW(whole, 0.5)
+    w.silence_warnings = False
+    assert w.n == 250
+    assert w.silence_warnings is False
+
+
+@pytest.mark.parametrize("build", [lambda d: pc.KernelW(d, 0.5), lambda d: pc.NearestW(d, 3)])
+def test_a_changed_id_order_is_not_ignored(whole, build):
+    w, wanted = build(whole), build(whole).full()[0]
+    w.remap_ids([f"id{i}" for i in range(250)])
+    w._check_order()
+    w.id_order = w.id_order[::-1]
+    assert np.array_equal(w.sparse.toarray(), wanted[::-1, ::-1])
+    with pytest.raises(ValueError, match="id_order was changed"):
+        w._check_order()

@@ -16,7 +16,8 @@ _UNITS = (
 )
 # Three times the distance finds nine times the rows in a plane, and three times along a
 # street. A row that finds less than twice as many is in a cluster with nothing round it.
-_WIDER, _LEAST_GROWTH = 3, 2
+# The second step finds clusters that are somewhat wider than the bandwidth.
+_WIDER, _LEAST_GROWTH, _STEPS = 3, 2, (1, 2)
 _MOST_IN_A_CLUSTER = 0.05  # of the rows; a larger one is a town, or most of the map
 
 
@@ -36,8 +37,11 @@ def typical_gap(xy: Floats) -> float:
 def links_only_clusters(xy: Floats, sample: Floats, bandwidth: float) -> bool:
     """Tell whether most of the sampled points that have neighbours are in tight clusters."""
     near = count_within(sample, xy, bandwidth) - 1
-    far = count_within(sample, xy, _WIDER * bandwidth) - 1
-    enclosed = (far < _LEAST_GROWTH * near) & (near < _MOST_IN_A_CLUSTER * len(xy))
+    enclosed = np.zeros(len(sample), dtype=bool)
+    for steps in _STEPS:
+        far = count_within(sample, xy, _WIDER**steps * bandwidth) - 1
+        enclosed |= far < _LEAST_GROWTH**steps * near
+    enclosed &= near < _MOST_IN_A_CLUSTER * len(xy)
     return bool(enclosed.sum() > np.count_nonzero(near) / 2)
 
 

@@ -128,7 +128,7 @@ class PointW(libpysal.weights.W):
 
         Examples
         --------
-        >>> w = pc.NearestW([(0, 0), (1, 0), (3, 0)], k=1)
+        >>> w = pc.NearestW([(0, 1), (1, 1), (3, 1)], k=1)
         >>> w.remap_ids(["a", "b", "c"])
         >>> w.neighbors["c"]
         ['b']
@@ -215,7 +215,7 @@ class NearestW(PointW):
 
     Examples
     --------
-    >>> w = pc.NearestW([(0, 0), (1, 0), (2, 0), (5, 0)], k=1)
+    >>> w = pc.NearestW([(0, 1), (1, 1), (2, 1), (5, 1)], k=1)
     >>> w.weights[0], w.weights[1]
     ([1.0], [0.5, 0.5])
     """
@@ -274,7 +274,7 @@ class CoarseW(PointW):
             intensity=intensity,
             intensity_bandwidth=intensity_bandwidth,
             anywhere=anywhere,
-            **({} if radius is None else {"radius": radius}),
+            radius=radius,
         )
         self._remember(locations, rule, entropy(seed))
         rule.check_weights(self._xy)

@@ -44,7 +44,7 @@ class Neighbours(NamedTuple):
 
 def make_grid(xy: Floats, radius: float, n_moving: int = 0) -> tuple[Grid, Neighbours]:
     """Index the points, with room for the last ``n_moving`` of them to move once."""
-    n = len(xy)
+    n, xy = len(xy), np.ascontiguousarray(xy)  # another layout would be compiled anew
     west, south = float(xy[:, 0].min()), float(xy[:, 1].min())
     width, depth = float(xy[:, 0].max()) - west, float(xy[:, 1].max()) - south
     # The margin keeps a pair at exactly the radius within adjacent strips.

@@ -11,6 +11,7 @@ from .._typing import Floats
 from .._warnings import warn
 from ..models.algebra._determinant import spectrum_near
 from ..models.algebra._matrix import LagMatrix
+from ..models.algebra._products import BLOCK
 from ..models.algebra._traces import Spectrum, exact_probes
 from ._bandwidths import links_only_clusters, sample_spots, typical_gap
 from ._choice import make_rule
@@ -21,6 +22,8 @@ _LEAST_SPOTS = 10
 _STEP = 2**0.5  # between the first trials
 _HALVINGS = 4  # of the steps beside the best trial, which leaves them at 2%
 _MOST_TRIAL_LINKS = 20_000_000  # a second or two for one trial
+_MOST_EXACT_PRODUCTS = 1e7  # below this a trial takes exact traces, in a few milliseconds
+_CLEAR_OF_CLUSTERS = 3  # a peak within this multiple of their bandwidth is still their doing
 _STRONG_RHO = 0.9  # the trials' log-determinants are accurate up to here
 
 
@@ -42,7 +45,6 @@ class _Range(ABC):
 
     def __init__(self, xy: Floats, kernel: str | Callable[..., Any], share: float) -> None:
         self.xy, self.kernel, self.share = xy, kernel, share
-        self.notes: list[str] = []
 
     @abstractmethod
     def rounded(self, setting: float) -> Any:
@@ -64,6 +66,10 @@ class _Range(ABC):
         """Return the setting that reaches as far once the coarsened rows are placed."""
         return setting
 
+    def links_only_clusters(self, setting: Any) -> bool:
+        """Tell whether rows are linked only within their building."""
+        return False
+
     def is_too_wide(self, setting: Any) -> bool:
         """Tell whether nearly all rows are neighbours, or the trial or the fit too large."""
         n, neighbours = len(self.xy), self.neighbours(setting)
@@ -76,19 +82,11 @@ class _Bandwidths(_Range):
 
     def __init__(self, xy: Floats, kernel: str | Callable[..., Any], share: float) -> None:
         super().__init__(xy, kernel, share)
-        # Below this, most rows are islands. Above it, flats of one building may be so alike
-        # that no bandwidth between buildings can compete, so the search starts past them.
-        self.lowest = setting = self.rounded(typical_gap(xy))
-        sample = sample_spots(xy)
-        while self.neighbours(setting) < self.usual_neighbours and not self.is_too_wide(setting):
-            is_clustered, last = links_only_clusters(xy, sample, setting), setting
-            setting = self.above(setting)
-            if is_clustered and not self.is_too_wide(setting):
-                self.lowest = setting
-                self.notes = [
-                    f"Bandwidths up to {last:g} were passed over: they link little but the rows "
-                    "of one building or other tight cluster."
-                ]
+        self.lowest = self.rounded(typical_gap(xy))  # below this, most rows are islands
+        self._sample = sample_spots(xy)
+
+    def links_only_clusters(self, setting: float) -> bool:
+        return links_only_clusters(self.xy, self._sample, setting)
 
     def rounded(self, setting: float) -> float:
         return float(f"{setting:.3g}")
@@ -122,8 +120,12 @@ class _Counts(_Range):
         return round(setting / self.share)
 
 
-def _search(settings: _Range, logll: Callable[[Any], float]) -> dict[Any, float]:
-    """Widen while the likelihood rises, and then close in on its highest value."""
+def _best(found: dict[Any, float]) -> Any:
+    return max(found, key=found.__getitem__)
+
+
+def _widen(settings: _Range, logll: Callable[[Any], float]) -> dict[Any, float]:
+    """Try ever wider settings: the usual ones, and more while the likelihood rises."""
     setting = settings.lowest
     found = {setting: logll(setting)}
     while not settings.is_too_wide(wider := settings.above(setting)):
@@ -132,39 +134,54 @@ def _search(settings: _Range, logll: Callable[[Any], float]) -> dict[Any, float]
         if not is_usual and found[wider] <= found[setting]:
             break
         setting = wider
+    return {setting: value for setting, value in found.items() if math.isfinite(value)}
+
+
+def _past_clusters(settings: _Range, found: dict[Any, float]) -> dict[Any, float]:
+    """Keep only the trials that reach between buildings, if the likelihood peaks again there.
+
+    Flats of one building may be so alike that no wider setting can compete.
+    """
+    if not settings.links_only_clusters(_best(found)):
+        return found
+    widest = max(filter(settings.links_only_clusters, found))
+    between = {setting: value for setting, value in found.items() if setting > widest}
+    return between if between and _best(between) > _CLEAR_OF_CLUSTERS * widest else found
+
+
+def _refine(settings: _Range, logll: Callable[[Any], float], found: dict[Any, float]) -> None:
     for _ in range(_HALVINGS):
-        tried, best = sorted(found), max(found, key=found.__getitem__)
+        tried, best = sorted(found), _best(found)
         at = tried.index(best)
         for beside in tried[max(at - 1, 0) : at + 2]:
             if (between := settings.rounded(math.sqrt(best * beside))) not in found:
                 found[between] = logll(between)
-    return dict(sorted(found.items()))
 
 
-def _describe(settings: _Range, tried: dict[Any, float], best: Any) -> list[str]:
-    name, low, high = settings.argument, min(tried), max(tried)
+def _describe(settings: _Range, tried: dict[Any, float], passed_over: bool) -> list[str]:
+    name, best, low, high = settings.argument, _best(tried), min(tried), max(tried)
     chosen = f"k={best}" if name == "k" else f"bandwidth {best:g}"
     notes = [
         f"The {chosen} was chosen: it has the highest likelihood on the located rows, of "
         f"{len(tried)} from {low:g} to {high:g}. The standard errors take it as known; see "
-        "bandwidth_profile.",
-        *settings.notes,
+        "bandwidth_profile."
     ]
+    if passed_over:
+        notes.append(
+            f"Bandwidths below {low:g} fit better but were passed over: they link little but "
+            "the rows of one building or other tight cluster."
+        )
     if name == "k" and settings.share < 1:
         notes.append(
             f"Each k was tried as {settings.share:.0%} of k among the located rows, which "
             "reaches as far."
         )
-    if best == high or (best == low and name != "k"):
-        cause = " Smaller ones link only the rows of one building." * bool(
-            best == low and settings.notes
-        )
-        notes.append(
-            warn(
-                f"The chosen {chosen} is at the end of the range tried.{cause} Look at "
-                f"pc.bandwidth_profile over a wider range, and pass {name}=."
-            )
-        )
+    remedy = f"Look at pc.bandwidth_profile over a wider range, and pass {name}=."
+    if settings.links_only_clusters(best):
+        doubt = "links little but the rows of one building or other tight cluster"
+        notes.append(warn(f"The chosen {chosen} {doubt}. {remedy}"))
+    elif best == high or (best == low and name != "k"):
+        notes.append(warn(f"The chosen {chosen} is at the end of the range tried. {remedy}"))
     return notes
 
 
@@ -192,12 +209,18 @@ def choose_rule(
 
     def trial(setting: Any) -> float:
         matrix = settings.rule(setting).matrix(xy)
-        probes = exact_probes(matrix, otherwise=32, budget=1e7)
-        value = logll(matrix, spectrum_near(matrix, _STRONG_RHO, probes, stream(0, "traces")))
-        return value if math.isfinite(value) else -math.inf
+        if matrix.mean_neighbours == 0:
+            return -math.inf
+        probes = exact_probes(matrix, otherwise=BLOCK, budget=_MOST_EXACT_PRODUCTS)
+        return logll(matrix, spectrum_near(matrix, _STRONG_RHO, probes, stream(0, "traces")))
 
     with one_blas_thread():
-        found = _search(settings, trial)
-    tried = {settings.for_all_rows(setting): value for setting, value in found.items()}
-    best = max(tried, key=tried.__getitem__)
-    return Choice(settings.rule(best), tried, _describe(settings, tried, best))
+        if not (widened := _widen(settings, trial)):
+            raise ValueError(
+                f"No trial gave the located rows a finite likelihood. Pass {kind.argument}=."
+            )
+        found = _past_clusters(settings, widened)
+        passed_over = len(found) < len(widened)
+        _refine(settings, trial, found)
+    tried = {settings.for_all_rows(setting): found[setting] for setting in sorted(found)}
+    return Choice(settings.rule(_best(tried)), tried, _describe(settings, tried, passed_over))

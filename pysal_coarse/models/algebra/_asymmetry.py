@@ -19,7 +19,7 @@ from ._traces import probe_blocks
 _SAMPLED_ROWS = 8192  # with a block of probes, these give a ratio of norms to a percent or so
 _TOLERANCE = 0.02  # of the series; the asymmetry is itself a small part of the information
 _MOST_DEGREE = 128
-_SPARSE_SHARE = 0.015  # if W is fuller than this, W'W fills in, and a dense solve is quicker
+_SPARSE_SHARE = 0.06  # if W is fuller than this, W'W fills in, and a dense solve is quicker
 
 
 def exact_norm(matrix: LagMatrix, rho: float) -> float:

@@ -7,6 +7,8 @@ spot by its ``-own``. So a stack of s rows is one row of the quotient matrix, an
 eigenvalues that are known.
 """
 
+import functools
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab
@@ -114,6 +116,10 @@ class DirectedMatrix(LagMatrix):
 
     def traces_of_squares(self) -> tuple[float, float]:
         """Return ``tr WW`` and ``tr W'W``."""
+        return self._traces_of_squares
+
+    @functools.cached_property
+    def _traces_of_squares(self) -> tuple[float, float]:
         values, counts = self.known_eigenvalues
         known, data = values**2 @ counts, self.reduced.data
         mutual = self.reduced.multiply(self.reduced.T).data.sum()

@@ -8,10 +8,19 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import eigsh
 
+from ..._jit import compiled
 from ..._parallel import checkpoint
 from ..._typing import Floats, Ints
 from . import _envelope
 from ._matrix import LagMatrix, by_row, chebyshev_degree, chebyshev_ratio
+
+
+@compiled
+def _normalise(indptr: Ints, indices: Ints, data: Floats, root_scale: Floats) -> None:
+    """Divide entry (i, j) by ``root_scale[i] * root_scale[j]``, with no copy of the entries."""
+    for row in range(root_scale.size):
+        for entry in range(indptr[row], indptr[row + 1]):
+            data[entry] /= root_scale[row] * root_scale[indices[entry]]
 
 
 class SymmetricMatrix(LagMatrix):
@@ -52,11 +61,9 @@ class SymmetricMatrix(LagMatrix):
         self.row_sums = np.empty(self.n)
         self.row_sums[order] = totals / scale
         self.root_scale: Floats = np.sqrt(scale)
-        divisor = self.root_scale.repeat(np.diff(kernel.indptr))
-        divisor *= self.root_scale.take(kernel.indices)
-        kernel.data /= divisor
         self.reduced = kernel
         self.arrays = (kernel.indptr, kernel.indices, kernel.data)
+        _normalise(*self.arrays, self.root_scale)
 
     def _inward(self, values: Floats, scale: Floats) -> Floats:
         return values.take(self.order, axis=0) * by_row(scale, values)
