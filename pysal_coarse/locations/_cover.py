@@ -12,7 +12,7 @@ from .._checks import listing, name_rows
 from .._typing import Bools, Floats, Ints, Shapes
 from . import _labels
 from ._plane import Plane
-from ._regions import Level, given_level, learnt_level, outline, union
+from ._regions import Level, given_level, learnt_level, outline
 
 
 class UnplaceableError(ValueError):
@@ -75,11 +75,11 @@ def _refuse_homeless(labels: list[pd.Series], index: pd.Index, homeless: Bools) 
     )
     for column in reversed(labels):
         if unlearnt := _labels.factorise(column[homeless])[1]:
-            coarser = [*(each.name for each in labels), "county"]
+            names = listing(each.name for each in labels)
             cause = (
                 f"no located row has the {column.name!r} {listing(unlearnt)}, so its extent "
                 "cannot be learnt. Pass regions= with polygons, add a coarser label as in "
-                f"region={coarser}"
+                f"region=[{names}, ...]"
             )
     error = UnplaceableError(
         f"The region of {rows} is unknown: {cause}, pass {anywhere}, or pass missing='drop' "
@@ -139,7 +139,7 @@ def make_cover(
     if homeless.any() and not anywhere:
         raise _refuse_homeless(labels, index, homeless)
     if len(regions) and not has_shape.any():
-        window = union(regions)
+        window = shapely.union_all(regions)
     else:
         corners = shapely.get_coordinates(np.concatenate(blocks))
         window = outline(np.vstack([xy[located], corners]))

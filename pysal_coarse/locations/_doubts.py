@@ -31,12 +31,14 @@ def check_origin(xy: Floats, index: pd.Index, notes: list[str]) -> None:
 def _stacked_on_centres(xy: Floats, level: Level) -> Bools:
     rows = np.flatnonzero((level.region >= 0) & ~np.isnan(xy[:, 0]))
     region = level.region[rows]
-    spots = pd.DataFrame({"region": region, "x": xy[rows, 0], "y": xy[rows, 1]})
-    stack = spots.groupby(list(spots))["x"].transform("size").to_numpy()
+    spot = pd.factorize(xy[rows, 0] + 1j * xy[rows, 1])[0]
+    spot = pd.factorize(spot * len(level.shapes) + region)[0]
+    stack, flagged = np.bincount(spot)[spot], np.zeros(len(xy), dtype=bool)
+    if not (stack > 1).any():
+        return flagged
     centres = (shapely.centroid(level.shapes), shapely.point_on_surface(level.shapes))
     gaps = [np.hypot(*(xy[rows] - shapely.get_coordinates(c)[region]).T) for c in centres]
     gap = np.minimum(*gaps) / np.sqrt(shapely.area(level.shapes))[region]
-    flagged = np.zeros(len(xy), dtype=bool)
     near = (gap <= _NEAR_CENTRE) & (stack > 1)
     # One building may stand near a centre by chance; many do not, nor one exactly on it.
     if (gap[near] <= _ON_CENTRE).any() or len(set(region[near])) > max(1, len(level.shapes) / 10):

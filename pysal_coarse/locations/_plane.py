@@ -140,11 +140,11 @@ def _check_distances(crs: pyproj.CRS, known: Floats, notes: list[str]) -> None:
     elif len(known) and (scales := _scale_range(crs, known)):
         least, most = scales
         if max(1 - least, most - 1) > _MOST_DISTORTION:
-            method = getattr(crs.coordinate_operation, "method_name", None)
+            factor = " to ".join(dict.fromkeys([f"{least:.2f}", f"{most:.2f}"]))
             message = (
-                f"The CRS is {crs.name}{f' ({method})' if method else ''}. Where the data lie it "
-                f"distorts distances, to {least:.2f}-{most:.2f} times those on the ground, and "
-                "the bandwidth with them. Use data.to_crs(data.estimate_utm_crs())."
+                f"The CRS is {crs.name}, which distorts distances where the data lie: they are "
+                f"{factor} times those on the ground, and so is the bandwidth. Use "
+                "data.to_crs(data.estimate_utm_crs())."
             )
             notes.append(warn(message))
 

@@ -95,11 +95,6 @@ def _refuse_row_numbers(attributes: pd.DataFrame, column: Any) -> None:
             )
 
 
-def union(shapes: Shapes) -> shapely.Geometry:
-    """Merge polygons."""
-    return shapely.union_all(shapes)
-
-
 def _dissolve(shapes: Shapes, group: Ints, count: int) -> Shapes:
     order = np.argsort(group, kind="stable")
     parts = np.split(shapes[order], np.searchsorted(group[order], np.arange(1, count)))
@@ -153,16 +148,20 @@ def given_level(
     return level
 
 
-def _spacing(xy: Floats) -> float:
+def _hull(xy: Floats) -> shapely.Geometry:
+    # A line through the points has their hull, and needs no geometry for each of them.
+    return shapely.convex_hull(shapely.linestrings(np.vstack([xy, xy[:1]])))
+
+
+def _spacing(xy: Floats, hull: shapely.Geometry) -> float:
     span = float(np.ptp(xy, axis=0).max())
-    area = shapely.convex_hull(shapely.multipoints(xy)).area
-    return max(np.sqrt(area / len(xy)), span / len(xy)) or 1.0
+    return max(np.sqrt(hull.area / len(xy)), span / len(xy)) or 1.0
 
 
 def outline(xy: Floats) -> shapely.Geometry:
     """Return the hull of the points, widened by half their typical spacing."""
-    hull = shapely.convex_hull(shapely.multipoints(xy))
-    return hull.buffer(_spacing(xy) / 2, quad_segs=2)
+    hull = _hull(xy)
+    return hull.buffer(_spacing(xy, hull) / 2, quad_segs=2)
 
 
 def _nearest_point_cells(xy: Floats, region: Ints, count: int) -> Shapes:
@@ -172,7 +171,7 @@ def _nearest_point_cells(xy: Floats, region: Ints, count: int) -> Shapes:
     xy, region = xy[kept], region[kept]
     window = outline(xy)
     # Points that almost coincide make the diagram unstable.
-    step = _spacing(xy) * 1e-4
+    step = _spacing(xy, _hull(xy)) * 1e-4
     sites, site = np.unique(np.round(xy / step) * step, axis=0, return_inverse=True)
     cells = np.array([window])
     if len(sites) > 1:

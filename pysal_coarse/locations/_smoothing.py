@@ -23,6 +23,7 @@ _REACH = 4.0  # standard deviations beyond which a bump is ignored
 _LEAST_ACCEPTANCE = 0.02
 _BATCH = 500_000  # trial sites at a time
 _AREAS = 1000  # at a time, which bounds the lists of their bumps
+_LEAST_EXPONENT = -80.0  # below it exp underflows in single precision, which is slow
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -36,14 +37,16 @@ def cross_validated_bandwidth(xy: Floats, area: float) -> float:
     if len(xy) < 3:
         return float(np.sqrt(area) / 2)
     sample = xy[:: -(-len(xy) // 1500)]
-    distance = KDTree(xy).query(sample, k=min(len(xy), 128))[0][:, 1:]
+    distance = KDTree(xy, balanced_tree=False).query(sample, k=min(len(xy), 128))[0][:, 1:]
     trials = np.geomspace(np.median(distance[:, 0]) / 2, np.median(distance[:, -1]) / 2, 25)
     # One point in a hundred may lie anywhere, so that a few remote ones do not decide.
     floor = 0.01 * len(xy) / area
-    scores = [
-        np.log(np.exp(-((distance / s) ** 2) / 2).sum(axis=1) / (2 * np.pi * s * s) + floor).sum()
-        for s in trials
-    ]
+    exponents, scores = (distance**2 / -2).astype(np.float32), []
+    for sigma in trials:
+        heights = np.exp(np.maximum(exponents / np.float32(sigma**2), _LEAST_EXPONENT))
+        scores.append(
+            np.log(heights.sum(axis=1, dtype=float) / (2 * np.pi * sigma**2) + floor).sum()
+        )
     return float(trials[np.argmax(scores)])
 
 
