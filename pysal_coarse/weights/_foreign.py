@@ -16,7 +16,8 @@ from ..models.algebra._matrix import LagMatrix
 from ..models.algebra._symmetric import SymmetricMatrix
 
 _ROUNDING = 1e-12
-_MOST_DENSE_ROWS = 200  # of a group whose eigenvalues are all computed
+_ROUNDING_IN_FILES = 1e-5  # weights are often saved to six digits
+_MOST_DENSE_ROWS = 200  # up to here, all eigenvalues are computed
 
 
 def _links(w: Any) -> tuple[sparse.csr_array, pd.Index]:
@@ -87,8 +88,8 @@ def _is_symmetric(links: sparse.csr_array) -> bool:
 def _spectral_radius(links: sparse.csr_array) -> float:
     """Return the largest eigenvalue, or a bound on it if it is 0 or cannot be found."""
     totals = links.sum(axis=1)
-    if np.ptp(totals) <= _ROUNDING * totals.max():
-        return float(totals.max())
+    if np.ptp(totals) <= _ROUNDING_IN_FILES * totals.max():
+        return float(totals.max())  # it lies between the least and the greatest sum
     bound = float(min(totals.max(), links.sum(axis=0).max()))
     if connected_components(links, connection="strong")[0] == len(totals):
         return bound  # no chain of neighbours leads back, so all eigenvalues are 0
