@@ -1,8 +1,8 @@
-"""Spatial lag models when some rows have only a region, not an address."""
+"""Spatial regression when some rows have only a region, not an address."""
 
 from . import datasets, place, plot, study
 from ._warnings import CoarseWarning, ConvergenceWarning, DataWarning, PerformanceWarning
-from .api import bandwidth_profile, compare, fit
+from .api import Imputation, bandwidth_profile, compare, fit, impute, load
 from .estimators._baselines import CIP, NCM, REM, SREM
 from .estimators._cmi import CalibratedMI
 from .estimators.dme._estimator import DME
@@ -13,8 +13,9 @@ from .locations._masks import coarsen, mask_areas
 from .results._comparison import Comparison
 from .results._diagnostics import CoarseningCheck
 from .results._pool import Pooled, pool
-from .results._result import LagResult
-from .study._holdout import Holdout, holdout
+from .results._result import LagResult, Result
+from .study._gaps import Holdout
+from .study._holdout import holdout
 from .weights._classes import CoarseW, KernelW, NearestW
 
 __version__ = "0.1.0"
@@ -34,17 +35,21 @@ __all__ = [
     "DataWarning",
     "FullML",
     "Holdout",
+    "Imputation",
     "KernelW",
     "LagResult",
     "NearestW",
     "PerformanceWarning",
     "Pooled",
+    "Result",
     "bandwidth_profile",
     "coarsen",
     "compare",
     "datasets",
     "fit",
     "holdout",
+    "impute",
+    "load",
     "located_from",
     "mask_areas",
     "place",

@@ -1,6 +1,6 @@
-"""From a formula and a GeoDataFrame to checked data that any estimator can fit."""
+"""From a formula and a GeoDataFrame to a problem that any estimator can fit."""
 
-import inspect
+import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,166 +9,239 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from . import _formula
-from ._checks import check_choice, listing, suggestion
-from ._warnings import quietly, warn
-from .estimators._baselines import CIP, NCM, REM, SREM
-from .estimators._cmi import CalibratedMI
-from .estimators._problem import ISLAND_RULES
-from .estimators.dme._estimator import DME
-from .estimators.fullml._estimator import FullML
-from .locations._locations import Locations, locate
-from .locations._points import geometry_of_rows
-from .models._design import Design
-from .results._impacts import KINDS
-from .results._result import LagResult
-from .weights._classes import CoarseW
-from .weights._kernels import make_kernel
-from .weights._search import search
+from ._checks import check_choice, listing, name_rows, suggestion
+from ._formula import Terms, caller_names
+from ._problem import Problem, Source, check_lag_x
+from ._profile import choose, lag_profile
+from ._typing import Bools
+from .estimators._arrays import refuse_fixed_weights
+from .estimators._registry import ESTIMATORS, check_methods
+from .locations._locations import Locations, label_columns, locate
+from .locations._points import find_points, geometry_of_rows
+from .locations._regions import polygons_by_column
+from .models._design import ISLAND_RULES, Design
+from .models._effects import FixedEffects
+from .models._model import Model
+from .models._registry import find_model
+from .place._bind import bind
+from .results._result import Result
+from .weights._choice import make_rule
+from .weights._foreign import read_weights
+from .weights._given import GivenWeights
+from .weights._rule import Rule
 
-ESTIMATORS: dict[str, Any] = {
-    kind.method: kind for kind in (NCM, CalibratedMI, FullML, DME, CIP, SREM, REM)
-}
-PLACE_OPTIONS = ("region", "regions", "located", "intensity", "intensity_bandwidth", "anywhere")
-_DATA_OPTIONS = (*PLACE_OPTIONS, "bandwidth", "kernel", "islands", "missing")
+__all__ = ["ESTIMATORS", "Prepared", "check_methods", "prepare", "split_options"]
 
-
-def check_method(method: Any) -> str:
-    """Return an estimator's short name."""
-    is_long = isinstance(method, str) and method.lower() == "calibratedmi"
-    return "cmi" if is_long else check_choice("method", method, ESTIMATORS)
-
-
-def check_methods(methods: str | Iterable[str]) -> list[str]:
-    """Return the short names of one or several estimators, each once."""
-    names = [methods] if isinstance(methods, str) else list(methods)
-    if not names:
-        raise ValueError(f"methods is empty. Choose from {listing(ESTIMATORS, 7)}.")
-    return list(dict.fromkeys(map(check_method, names)))
-
-
-def _accepted(method: str) -> list[str]:
-    return list(inspect.signature(ESTIMATORS[method]).parameters)[3:]
+_PLACEMENT = (
+    "region",
+    "regions",
+    "located",
+    "radius",
+    "intensity",
+    "intensity_bandwidth",
+    "anywhere",
+)
+_RULE_OPTIONS = ("bandwidth", "kernel", "k", "w")
+_DATA_OPTIONS = (*_PLACEMENT, *_RULE_OPTIONS, "model", "lag_x", "place", "islands", "missing")
+_RUN_OPTIONS = ("seed", "n_jobs", "progress")
+_NAMES = ("name_y", "name_x", "name_w", "name_ds")
 
 
 def split_options(
     options: Mapping[str, Any], methods: list[str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Separate the options for the data from those for the estimators."""
-    known = {*_DATA_OPTIONS, *(name for method in methods for name in _accepted(method))}
+    """Separate the options for ``prepare`` from those for the estimators."""
+    settings = (name for method in methods for name in ESTIMATORS[method]._setting_names())
+    known = {*_DATA_OPTIONS, *_RUN_OPTIONS, *_NAMES, *settings}
     for name in options:
         if name not in known:
             raise TypeError(
                 f"Unknown option {name!r} for the method {listing(methods, 7)}. Use "
-                f"{listing(sorted(known), 30)}.{suggestion(name, known)}"
+                f"{listing(sorted(known), 40)}.{suggestion(name, known)}"
             )
     for_data = {name: value for name, value in options.items() if name in _DATA_OPTIONS}
     return for_data, {name: value for name, value in options.items() if name not in for_data}
 
 
+def design_of(terms: Terms, islands: str) -> Design:
+    """Check what a formula gave."""
+    effects = FixedEffects(terms.fixed) if len(terms.fixed.columns) else None
+    y, x = terms.y.to_numpy(float, copy=True), terms.x.to_numpy(float)
+    return Design.of(y, x, str(terms.y.name), list(terms.x), islands, effects=effects)
+
+
+def _renamed(problem: Problem, names: Mapping[str, Any]) -> Problem:
+    """Apply spreg's ``name_`` arguments."""
+    design, name_x = problem.design, names.get("name_x")
+    if name_x is not None:
+        name_x = [name_x] if isinstance(name_x, str) else [str(name) for name in name_x]
+        if len(name_x) != len(design.name_x):
+            raise ValueError(
+                f"name_x has {len(name_x)} names for the {len(design.name_x)} columns of x. "
+                "Give one for each, and none for the constant."
+            )
+    if name_x is not None or names.get("name_y"):
+        name_y = str(names.get("name_y") or design.name_y)
+        design = replace(design, name_y=name_y, name_x=name_x or design.name_x)
+    name_w, name_ds = (names.get(key) or "unknown" for key in ("name_w", "name_ds"))
+    return replace(problem, design=design, name_w=name_w, name_ds=name_ds)
+
+
 @dataclass(frozen=True)
 class Prepared:
-    """The formula's terms, the rows' places, and the weights' settings."""
+    """The formula's terms, and the ``problem`` before its model is applied.
 
-    terms: _formula.Terms
-    index: pd.Index
-    locations: Locations
+    Where the problem has no rule yet, k is to be chosen if ``nearest``, and else the
+    bandwidth of the ``kernel``.
+    """
+
+    terms: Terms
+    problem: Problem
+    model: Model
+    lag_x: Any
     kernel: str | Callable[..., Any]
-    islands: str
-    bandwidth: float | None = None
-    profile: pd.DataFrame | None = None
+    nearest: bool
+    #: Turns ``lag_x`` into names of columns; by default they are the formula's terms.
+    select: Callable[[list[str]], list[str]] | None = None
 
-    def fit(self, method: str, **options: Any) -> LagResult:
-        """Fit by one estimator, which takes those of the options that it knows."""
-        assert self.bandwidth is not None
-        weights = CoarseW._of(self.locations, make_kernel(self.kernel, self.bandwidth))
-        own = {name: value for name, value in options.items() if name in _accepted(method)}
-        model = ESTIMATORS[method](self.terms.y, self.terms.x, weights, islands=self.islands, **own)
-        model._came_from(self.terms.recipe, self.index, self.terms.keep, self.profile)
-        return model
+    @property
+    def locations(self) -> Locations:
+        """What is known of the rows' places."""
+        return self.problem.locations
 
-    def trial_bandwidths(self) -> list[float]:
-        """Return the bandwidths that a search on the located rows tries."""
-        y, x, rows = self.terms.y, self.terms.x, self.locations.located
-        if not rows.any():
-            raise ValueError(
-                "There are no located rows to choose the bandwidth from. Pass bandwidth=."
-            )
-        design = Design.of(
-            y.to_numpy()[rows],
-            x.to_numpy()[rows],
-            str(y.name),
-            list(x),
-            self.islands,
-            "located rows",
-        )
-        return search(design, self.locations.xy[rows], self.kernel)
+    def obstacle(self, method: str) -> str | None:
+        """Say why a method cannot serve the user's choices, if it cannot."""
+        moving = self.problem.moving is not None
+        return ESTIMATORS[method]._obstacle(self.model, self.nearest, moving)
 
-    def tabulate(self, bandwidths: Iterable[float], method: str, **options: Any) -> pd.DataFrame:
-        """Fit at each bandwidth."""
-        rows = {}
-        for bandwidth in bandwidths:
-            at = replace(self, bandwidth=bandwidth)
-            located = at.fit("srem", engine="sparse") if self.locations.located.any() else None
-            model = (
-                located
-                if located and method == "srem"
-                else at.fit(method, **{"engine": "sparse"} | options)
-            )
-            draws, impacts = model._estimate.draws, model.impacts()
-            rows[float(bandwidth)] = {
-                "logll": located.logll if located else np.nan,
-                "neighbours": np.mean([draw.mean_neighbours for draw in draws]),
-                "islands": np.mean([draw.n_islands for draw in draws]),
-                "rho": model.rho,
-                "rho_std_err": model.std_err[-1],
-            } | {
-                f"{kind} {name}": impacts.loc[name, kind]
-                for name in impacts.index
-                for kind in KINDS
-            }
-        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("bandwidth")
-        table.attrs["unit"] = self.locations.plane.unit
-        return table
+    def with_rule(self, rule: Rule) -> "Prepared":
+        """Return the same data under another rule."""
+        return replace(self, problem=replace(self.problem, rule=rule))
+
+    def with_chosen_rule(
+        self, rule: Rule, tried: dict[Any, float], notes: Iterable[str]
+    ) -> "Prepared":
+        """Take the outcome of a search for the bandwidth or k."""
+        notes, problem = tuple(notes), self.problem
+        profile = functools.partial(lag_profile, replace(problem, rule=rule), tried)
+        source = replace(problem.source, tried=tried, choice_notes=notes, profile=profile)
+        notes = (*problem.notes, *notes)
+        return replace(self, problem=replace(problem, rule=rule, source=source, notes=notes))
 
     def with_bandwidth(self) -> "Prepared":
-        """Choose the bandwidth, unless it was given."""
-        if self.bandwidth is not None:
+        """Choose the bandwidth or k, unless it was given."""
+        if self.problem.rule is not None:
             return self
-        with quietly():  # a poor trial may put rho on its boundary, which is no fault
-            profile = self.tabulate(self.trial_bandwidths(), "srem")
-        best, low, high = (float(profile["logll"].idxmax()), profile.index[0], profile.index[-1])
-        notes = [
-            f"The bandwidth {best:g} was chosen: it has the highest likelihood on the "
-            f"located rows, of {len(profile)} from {low:g} to {high:g}. The standard errors "
-            "take it as known; see bandwidth_profile."
-        ]
-        if best in (low, high):
-            notes.append(
-                warn(
-                    f"The chosen bandwidth {best:g} is at the end of the range tried. Look at "
-                    "pc.bandwidth_profile over a wider range, and pass bandwidth=."
-                )
-            )
-        locations = replace(self.locations, notes=(*self.locations.notes, *notes))
-        return replace(self, locations=locations, bandwidth=best, profile=profile)
+        return self.with_chosen_rule(*choose(self.problem, self.kernel, self.nearest))
+
+    def ready_for(self, methods: Iterable[str]) -> "Prepared":
+        """Refuse methods that cannot serve, and choose neighbours if any fit needs them."""
+        methods = list(methods)
+        for obstacle in filter(None, map(self.obstacle, methods)):
+            raise ValueError(obstacle)
+        imputes = "cmi" in methods and self.problem.moving is not None
+        return self.with_bandwidth() if self.model.uses_weights or imputes or self.nearest else self
+
+    def posed(self) -> Problem:
+        """Return the problem with its model."""
+        return self.problem.with_model(self.model, self.lag_x, self.select or self.terms.select)
+
+    def fit(self, method: str, **options: Any) -> Result:
+        """Fit by one estimator, which takes those of the options that it knows."""
+        kind, problem = ESTIMATORS[method], _renamed(self.posed(), options)
+        known = (*_RUN_OPTIONS, *kind._setting_names())
+        own = {name: value for name, value in options.items() if name in known}
+        return kind._of(problem, kind._estimate_for(problem, **own))
+
+
+def _rule_from_arguments(bandwidth: Any, kernel: Any, k: Any) -> Rule | None:
+    """Return the rule, or None if it is to be chosen."""
+    if isinstance(k, str) and k.lower() == "auto":
+        if bandwidth is not None:
+            make_rule(bandwidth, kernel, k)  # refuses both
+        make_rule(None, kernel, 1)
+        return None
+    if k is None and bandwidth is None:
+        make_rule(1.0, kernel)
+        return None
+    return make_rule(bandwidth, kernel, k)
+
+
+def _check_given_weights(w: Any, others: list[Any], data: gpd.GeoDataFrame, located: Any) -> None:
+    if any(other is not None and other is not w for other in others):
+        raise ValueError("Pass only one of w=, bandwidth= and k=.")
+    if (coarsened := ~find_points(data, located).located).any():
+        raise refuse_fixed_weights(w, f"There is no point in {name_rows(data.index, coarsened)}.")
+
+
+def _rule_from_weights(w: Any, terms: Terms, index: pd.Index) -> GivenWeights:
+    if not terms.keep.all() and getattr(w, "n", 0) == len(index):
+        raise ValueError(
+            f"w links {name_rows(index, ~terms.keep)} with a missing y or x. Drop those rows "
+            "before building w, or pass bandwidth= or k= in its place."
+        )
+    return GivenWeights(read_weights(w, index[terms.keep]), type(w).__name__)
+
+
+def _locate_rows(data: gpd.GeoDataFrame, placement: dict[str, Any], keep: Bools) -> Locations:
+    return locate(data, keep=None if np.all(keep) else keep, **placement)
+
+
+def _source(data: gpd.GeoDataFrame, terms: Terms, placement: dict[str, Any]) -> Source:
+    names = [column.name for column in label_columns(data, placement.get("region"))]
+    polygons = polygons_by_column(names, placement.get("regions"))
+    columns = {key: value for key, value in placement.items() if isinstance(value, str)}
+    regions = dict(zip(names, polygons, strict=True))
+    return Source(data.index, terms.keep, terms.recipe, columns, regions)
 
 
 def prepare(
     formula: str,
     data: gpd.GeoDataFrame,
     *,
-    bandwidth: float | None = None,
+    model: str = "lag",
+    lag_x: Any = None,
+    bandwidth: Any = None,
     kernel: str | Callable[..., Any] = "uniform",
+    k: Any = None,
+    w: Any = None,
+    place: Any = None,
     islands: str = "mean",
     missing: str = "raise",
-    **place: Any,
+    methods: Iterable[str] = ("cmi",),
+    names: Mapping[str, Any] | None = None,
+    **placement: Any,
 ) -> Prepared:
-    """Check the user's input. ``place`` holds the options of ``locate``."""
+    """Check the user's input. ``placement`` holds the options of ``locate``.
+
+    The formula sees the ``names``, by default those of the user's scope.
+    """
     geometry_of_rows(data)  # before the formula, whose errors would be less clear
-    islands = check_choice("islands", islands, ISLAND_RULES)
-    make_kernel(kernel, 1.0 if bandwidth is None else bandwidth)
-    terms = _formula.evaluate(formula, data, missing, _formula.caller_names())
-    locations = locate(data, keep=None if terms.keep.all() else terms.keep, **place)
-    locations = replace(locations, notes=(*terms.notes, *locations.notes))
-    return Prepared(terms, data.index, locations, kernel, islands, bandwidth)
+    kind, islands = find_model(model), check_choice("islands", islands, ISLAND_RULES)
+    check_lag_x(kind, lag_x)
+    w = next((each for each in (bandwidth, k) if hasattr(each, "neighbors")), w)
+    if w is not None:
+        _check_given_weights(w, [bandwidth, k], data, placement.get("located"))
+    rule = _rule_from_arguments(bandwidth, kernel, k) if w is None else None
+    # An unknown region is no obstacle where no row is placed in one.
+    unplaced = not kind.uses_weights and place is None and bandwidth is None and k is None
+    unplaced |= not any(ESTIMATORS[method]._places_rows for method in methods)
+    if (unplaced and placement.get("region") is None) or list(methods) == ["ncm"]:
+        placement["anywhere"] = True
+    locate_rows = functools.partial(_locate_rows, data, placement)
+    names = caller_names() if names is None else names
+    terms, locations, moving = bind(formula, data, missing, names, place, locate_rows)
+    if w is not None:
+        rule = _rule_from_weights(w, terms, data.index)
+        islands = islands if rule.matrix(locations.xy).standardised else "zero"
+    problem = Problem(
+        design_of(terms, islands),
+        locations,
+        rule,
+        _source(data, terms, placement),
+        moving=moving,
+        notes=(*terms.notes, *locations.notes),
+    )
+    prepared = Prepared(terms, problem, kind, lag_x, kernel, w is None and k is not None)
+    prepared.posed()  # refuses a bad lag_x before any search
+    return prepared

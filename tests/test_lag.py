@@ -4,9 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
+from pysal_coarse.estimators._scaled import Scaling
 from pysal_coarse.estimators.dme._marginal import MarginalLikelihood
-from pysal_coarse.models import _ml
 from pysal_coarse.models._design import Design
+from pysal_coarse.models._lag import LAG
+from pysal_coarse.models._sample import Sample
 from pysal_coarse.weights._kernels import make_kernel
 from pysal_coarse.weights._links import lag_matrix
 
@@ -30,20 +32,20 @@ def problem(seed, kernel, rho, n=80, side=7):
 
 @given(SEEDS, KERNELS, st.floats(-0.9, 0.95))
 def test_fit_equals_the_dense_one(seed, kernel, rho):
-    design, matrix, w, rng = problem(seed, kernel, rho)
-    found = _ml.fit_lag(design.response, design.basis, matrix, rng)
+    design, matrix, w, _ = problem(seed, kernel, rho)
+    found = LAG.fit(Sample(design, matrix), ())
     betas, sig2, logll = dense.fit(design.y, np.column_stack([np.ones(80), design.x]), w)
-    assert design.betas(found.theta) == pytest.approx(betas, abs=1e-5)
-    assert found.sig2 * design.scale**2 == pytest.approx(sig2, rel=1e-5)
-    assert found.logll - 80 * np.log(design.scale) == pytest.approx(logll, abs=1e-5)
+    assert found.betas == pytest.approx(betas, abs=1e-5)
+    assert found.sig2 == pytest.approx(sig2, rel=1e-5)
+    assert found.logll == pytest.approx(logll, abs=1e-5)
 
 
-def test_estimated_traces_err_far_below_the_standard_error(monkeypatch):
-    design, matrix, _, rng = problem(0, "uniform", 0.7, n=2500, side=30)
-    exact = _ml.fit_lag(design.response, design.basis, matrix, rng)
-    monkeypatch.setattr(matrix, "factoriser", None)
-    rough = _ml.fit_lag(design.response, design.basis, matrix, rng)
-    assert 0 < abs(rough.theta[-1] - exact.theta[-1]) < 0.05 * exact.cov[-1, -1] ** 0.5
+def test_estimated_traces_err_far_below_the_standard_error():
+    design, matrix, _, _ = problem(0, "uniform", 0.7, n=2500, side=30)
+    exact = LAG.fit(Sample(design, matrix), ())
+    matrix.factoriser = None
+    rough = LAG.fit(Sample(design, matrix), ())
+    assert 0 < abs(rough.betas[-1] - exact.betas[-1]) < 0.05 * exact.cov[-1, -1] ** 0.5
     assert np.diag(rough.cov) == pytest.approx(np.diag(exact.cov), rel=0.02)
 
 
@@ -63,10 +65,10 @@ def test_dme_likelihood_is_the_papers_normal_density(seed, kernel, rho, share):
 
 
 def test_marginal_maximum_with_nothing_hidden_is_the_ordinary_fit():
-    design, matrix, _, rng = problem(1, "uniform", 0.5, n=400, side=14)
+    design, matrix, _, _ = problem(1, "uniform", 0.5, n=400, side=14)
     theta, cov = MarginalLikelihood(
         matrix, design.response, design.basis, np.ones(400, bool)
     ).maximise()
-    ordinary = _ml.fit_lag(design.response, design.basis, matrix, rng)
-    assert theta == pytest.approx(ordinary.theta, abs=1e-3)
-    assert np.diag(cov) == pytest.approx(np.diag(ordinary.cov), rel=0.15)
+    ordinary, scaling = LAG.fit(Sample(design, matrix), ()), Scaling(design)
+    assert scaling.betas(theta) == pytest.approx(ordinary.betas, abs=1e-3)
+    assert np.diag(scaling.cov_of_betas(cov)) == pytest.approx(np.diag(ordinary.cov), rel=0.15)

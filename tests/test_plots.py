@@ -4,7 +4,7 @@ import shapely
 from matplotlib import pyplot
 
 import pysal_coarse as pc
-from pysal_coarse.results._draws import site_weights
+from pysal_coarse.plot._sites import site_weights
 
 from . import dense
 
@@ -59,6 +59,6 @@ def test_site_weights_follow_the_lag_models_errors(models, data, rng):
             / (2 * model.sig2)
         )
     wanted = np.exp(scores - np.max(scores))
-    assert site_weights(model._problem, model._estimate, row, sites) == pytest.approx(
+    assert site_weights(model._estimate, row, sites) == pytest.approx(
         wanted / wanted.sum(), abs=1e-4
     )

@@ -9,8 +9,8 @@ from .._checks import check_choice, listing
 from .._random import stream
 from ..results._comparison import Comparison, as_comparison
 from ..results._impacts import KINDS
-from ..results._result import LagResult
-from ..study._holdout import Holdout
+from ..results._result import Result
+from ..study._gaps import Holdout
 from ._style import BLUE, GREY, ORANGE, axes, plain
 
 
@@ -23,6 +23,15 @@ def _one(table: pd.DataFrame, level: str, wanted: Any) -> tuple[Any, pd.DataFram
         )
     wanted = known[0] if wanted is None else wanted
     return wanted, table[table[level] == wanted]
+
+
+def _or_next_best(variable: str, table: pd.DataFrame) -> str:
+    """Replace the default, rho, for models that have none."""
+    known = table["variable"].tolist()
+    if variable != "rho" or "rho" in known:
+        return variable
+    slopes = [name for name in known if name != "CONSTANT"]
+    return "lambda" if "lambda" in known else [*slopes, "CONSTANT"][0]
 
 
 def _intervals(ax: Any, labels: Any, values: pd.DataFrame, what: str) -> Any:
@@ -57,7 +66,8 @@ def coefficients(models: Any, variable: str = "rho", ax: Any = None) -> Any:
     ----------
     models : Comparison, or fitted models as :func:`~pysal_coarse.compare` takes them
     variable : str, default "rho"
-        The coefficient's name.
+        The coefficient's name. Where no model has rho, the default shows lambda, or
+        else the first slope.
     ax : matplotlib.axes.Axes, optional
 
     Examples
@@ -65,10 +75,11 @@ def coefficients(models: Any, variable: str = "rho", ax: Any = None) -> Any:
     >>> ax = pc.plot.coefficients(pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400))
     """
     models = as_comparison(models)
-    _, rows = _one(models.tidy().reset_index(), "variable", variable)
+    table = models.tidy().reset_index()
+    variable, rows = _one(table, "variable", _or_next_best(variable, table))
     what = (
         variable
-        if variable in ("rho", "CONSTANT")
+        if variable in ("rho", "lambda", "CONSTANT")
         else f"Change in {_response(models)} per unit of {variable}"
     )
     return _intervals(ax, rows["model"], rows[["estimate", "lower", "upper"]], what)
@@ -97,12 +108,14 @@ def impacts(
     return _intervals(ax, rows["model"], rows[[kind, f"{kind}_lower", f"{kind}_upper"]], what)
 
 
-def convergence(model: LagResult, ax: Any = None) -> Any:
+def convergence(model: Result, ax: Any = None) -> Any:
     """Show rho along DME's search, FullML's chains or CalibratedMI's imputations.
+
+    The imputations serve every model, and are watched through the lag model's rho.
 
     Parameters
     ----------
-    model : LagResult
+    model : Result
     ax : matplotlib.axes.Axes, optional
 
     Examples
@@ -139,21 +152,23 @@ def convergence(model: LagResult, ax: Any = None) -> Any:
             alpha=0.2,
             label="± 2 sd",
         )
-    ax.axhline(model.rho, color="black", linestyle="--", linewidth=1, label="Estimate")
-    ax.set(xlabel="Iteration", ylabel="rho", title=model._label)
+    if model.model == "lag":
+        ax.axhline(model.rho, color="black", linestyle="--", linewidth=1, label="Estimate")
+    label = "rho" if model.model == "lag" else "rho of the lag model"
+    ax.set(xlabel="Iteration", ylabel=label, title=model._label)
     ax.locator_params(axis="x", integer=True)
     ax.legend()
     return ax
 
 
 def bandwidth(profile: Any, column: str = "logll", ax: Any = None) -> Any:
-    """Show a column of a bandwidth profile.
+    """Show a column of a profile over the bandwidth or k.
 
     Parameters
     ----------
-    profile : pandas.DataFrame or LagResult
+    profile : pandas.DataFrame or Result
         The output of :func:`~pysal_coarse.bandwidth_profile`, or a model that chose
-        its bandwidth.
+        its bandwidth or k.
     column : str, default "logll"
         Or ``"rho"``, or an impact.
     ax : matplotlib.axes.Axes, optional
@@ -163,10 +178,10 @@ def bandwidth(profile: Any, column: str = "logll", ax: Any = None) -> Any:
     >>> data, _ = pc.study.scenario("A").simulate(seed=0)
     >>> ax = pc.plot.bandwidth(pc.bandwidth_profile("y ~ x1 + x2", data))
     """
-    profile = profile.bandwidth_profile if isinstance(profile, LagResult) else profile
+    profile = profile.bandwidth_profile if isinstance(profile, Result) else profile
     if profile is None:
         raise ValueError(
-            "This model was given its bandwidth. Pass the output of pc.bandwidth_profile."
+            "This model was given its bandwidth or k. Pass the output of pc.bandwidth_profile."
         )
     if column not in profile:
         raise ValueError(
@@ -174,15 +189,17 @@ def bandwidth(profile: Any, column: str = "logll", ax: Any = None) -> Any:
         )
     ax, values = axes(ax), profile[column].sort_index()
     ax.plot(values, color=BLUE, marker="o", markersize=4)
-    if column == "rho":
-        reach = 1.96 * profile["rho_std_err"].sort_index()
+    if f"{column}_std_err" in profile:
+        reach = 1.96 * profile[f"{column}_std_err"].sort_index()
         ax.fill_between(values.index, values - reach, values + reach, color=BLUE, alpha=0.2)
     if profile["logll"].notna().any():
         best = profile["logll"].idxmax()
         ax.axvline(best, color=ORANGE, linestyle="--", label=f"Highest likelihood: {best:g}")
         ax.legend()
     label = "Log-likelihood of the located rows" if column == "logll" else plain(column)
-    ax.set(xlabel=f"Bandwidth ({profile.attrs.get('unit', 'map units')})", ylabel=label)
+    unit = profile.attrs.get("unit", "map units")
+    across = "Neighbours (k)" if profile.index.name == "k" else f"Bandwidth ({unit})"
+    ax.set(xlabel=across, ylabel=label)
     return ax
 
 
@@ -223,7 +240,8 @@ def holdout(check: Holdout, variable: str = "rho", ax: Any = None) -> Any:
     ----------
     check : Holdout
     variable : str, default "rho"
-        Or the name of a regressor, for its slope.
+        Or the name of a regressor, for its slope. In a model without rho, the default
+        shows lambda, or else the first slope.
     ax : matplotlib.axes.Axes, optional
 
     Examples
@@ -236,11 +254,8 @@ def holdout(check: Holdout, variable: str = "rho", ax: Any = None) -> Any:
     >>> ax = pc.plot.holdout(check)
     """
     rows = check.estimates[check.estimates["quantity"] != "total"]
-    _, rows = _one(
-        rows.assign(variable=rows["variable"].mask(rows["quantity"] == "rho", "rho")),
-        "variable",
-        variable,
-    )
+    rows = rows.assign(variable=rows["variable"].mask(rows["quantity"] == "rho", "rho"))
+    variable, rows = _one(rows, "variable", _or_next_best(variable, rows))
     return _strips(
         ax,
         rows,

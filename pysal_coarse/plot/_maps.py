@@ -10,9 +10,10 @@ from .._random import stream
 from ..locations._intensity import CandidateIntensity
 from ..locations._locations import Locations
 from ..locations._smoothing import KernelIntensity
-from ..results._draws import site_weights
-from ..results._result import LagResult
+from ..results._result import Result
 from ..weights._classes import PointW
+from ..weights._given import GivenWeights
+from ._sites import site_weights
 from ._style import BLUE, GREY, RED, axes, plain
 
 _PIXELS = 300
@@ -20,7 +21,9 @@ _SITES = 3000
 
 
 def _locations(source: Any) -> Locations:
-    if isinstance(source, LagResult):
+    if isinstance(source, Result):
+        if isinstance(rule := source._problem.rule, GivenWeights):
+            raise rule.refusal("draw a map")
         return source._problem.locations
     if isinstance(source, PointW):
         return source._locations
@@ -44,7 +47,7 @@ def data(source: Any, ax: Any = None) -> Any:
 
     Parameters
     ----------
-    source : LagResult or CoarseW
+    source : Result or CoarseW
     ax : matplotlib.axes.Axes, optional
 
     Examples
@@ -80,7 +83,7 @@ def intensity(source: Any, ax: Any = None) -> Any:
 
     Parameters
     ----------
-    source : LagResult or CoarseW
+    source : Result or CoarseW
     ax : matplotlib.axes.Axes, optional
 
     Examples
@@ -109,15 +112,15 @@ def intensity(source: Any, ax: Any = None) -> Any:
     return _map(ax, locations, f"Intensity: {chosen.name}")
 
 
-def location(model: LagResult, row: Any, ax: Any = None) -> Any:
+def location(model: Result, row: Any, ax: Any = None) -> Any:
     """Map where one coarsened row may lie, before and after y and x are considered.
 
     Grey dots come from the intensity alone. Blue dots are those reweighted by how well
-    the fitted lag model then explains y, and crosses are the model's own draws.
+    the fitted model then explains y, and crosses are the model's own draws.
 
     Parameters
     ----------
-    model : LagResult
+    model : Result
         A fit that draws locations.
     row
         The index label of a coarsened row.
@@ -144,13 +147,11 @@ def location(model: LagResult, row: Any, ax: Any = None) -> Any:
     position, rng, ax = hidden[matches[0]], stream(0, "plot"), axes(ax, (6.4, 5.6))
     area = locations.areas.areas[[locations.areas.home[position]]]
     before = locations.intensity.sample(area, np.array([_SITES]), rng)[0]
-    after = rng.choice(
-        before, 300, p=site_weights(model._problem, model._estimate, position, before)
-    )
+    after = rng.choice(before, 300, p=site_weights(model._estimate, position, before))
     _outline(ax, area, "black")
     ax.scatter(*before[:1000].T, s=5, color="#BBBBBB", linewidths=0, label="Before: the intensity")
     ax.scatter(*after.T, s=14, color=BLUE, alpha=0.6, linewidths=0, label="After: given y and x")
-    own = np.array([draw.places[matches[0]] for draw in model._estimate.draws])
+    own = model._estimate.draws.places[:, matches[0]]
     ax.scatter(*own.T, s=36, color=RED, marker="x", label=f"{model._label}'s draws")
     ax.legend(
         loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False, fontsize="small"

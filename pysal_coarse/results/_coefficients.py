@@ -14,7 +14,13 @@ class Coefficients(Displayed):
     """Estimates whose covariance ``cov`` has a part ``between`` imputations."""
 
     def __init__(
-        self, names: Sequence[str], betas: Floats, cov: Floats, between: Floats, imputations: float
+        self,
+        names: Sequence[str],
+        betas: Floats,
+        cov: Floats,
+        between: Floats,
+        imputations: float,
+        df_residual: float = np.inf,
     ) -> None:
         self.name_x, self.k = list(names), len(names)
         self.betas, self.vm, self.std_err = betas[:, None], cov, np.sqrt(np.diag(cov))
@@ -22,11 +28,18 @@ class Coefficients(Displayed):
         self.location_share = pd.Series(
             share, pd.Index(names, name="variable"), name="location_share", copy=True
         )
-        self._df = _rubin.degrees_of_freedom(share, imputations)
-        table = self.tidy().reset_index()
-        self.z_stat = list(zip(table["z"], table["p_value"], strict=True))
-        self.output = table.iloc[:, :5].set_axis(
-            ["var_names", "coefficients", "std_err", "zt_stat", "prob"], axis=1
+        self._df = _rubin.degrees_of_freedom(share, imputations, df_residual)
+        z = _rubin.ratio(betas, self.std_err)
+        p_values = _rubin.p_value(z, self._df)
+        self.z_stat = list(zip(z.tolist(), p_values.tolist(), strict=True))
+        self.output = pd.DataFrame(
+            {
+                "var_names": self.name_x,
+                "coefficients": betas,
+                "std_err": self.std_err,
+                "zt_stat": z,
+                "prob": p_values,
+            }
         )
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -41,7 +54,7 @@ class Coefficients(Displayed):
         -------
         pandas.DataFrame
             ``estimate``, ``std_err``, ``z``, ``p_value``, ``lower`` and ``upper``.
-            Pooled imputations use Student's t with Rubin's degrees of freedom.
+            Least squares and pooled imputations use Student's t.
 
         Examples
         --------

@@ -9,21 +9,29 @@ import pandas as pd
 
 from . import _rubin
 from ._coefficients import Coefficients
-from ._pool import read_model
+from ._pool import read_model, residual_df
 from ._render import Displayed, Table, number
-from ._result import LagResult
+from ._result import Result
 
 _WIDE_GAP = 2.0  # standard errors
 
 
 def label_models(models: Iterable[Any]) -> dict[str, Any]:
     """Name each model by its kind, numbering those of a kind that repeats."""
-    labelled, seen = {}, Counter[str]()
+    models, labelled, seen = list(models), {}, Counter[str]()
+    mixed = len({model.model for model in models if isinstance(model, Result)}) > 1
     for model in models:
         kind = getattr(model, "_label", type(model).__name__)
+        if mixed and isinstance(model, Result):
+            kind = f"{kind} {model.model}"
         seen[kind] += 1
         labelled[kind if seen[kind] == 1 else f"{kind} ({seen[kind]})"] = model
     return labelled
+
+
+def _rank(name: str) -> int:
+    """Order the rows as spreg does: x, its lags, rho, lambda."""
+    return {"rho": 2, "lambda": 3}.get(name, int(name.startswith("W_")))
 
 
 def _coefficients(model: Any, alpha: float) -> pd.DataFrame:
@@ -31,9 +39,9 @@ def _coefficients(model: Any, alpha: float) -> pd.DataFrame:
         table = model.tidy(alpha)
     else:
         names, betas, cov = read_model(model)
-        df = model.n - model.k if hasattr(model, "t_stat") else np.inf
+        df = residual_df(model)
         table = _rubin.coefficient_table(names, betas, np.sqrt(np.diag(cov)), np.array(df), alpha)
-    return table.rename(index={f"W_{model.name_y}": "rho"}) if "rho" not in table.index else table
+    return table if "rho" in table.index else table.rename(index={f"W_{model.name_y}": "rho"})
 
 
 class Comparison(Displayed):
@@ -68,10 +76,8 @@ class Comparison(Displayed):
         self.tidy()  # refuses what is not a fitted model
         self.notes = [*notes, *self._remarks()]
 
-    def _ours(self) -> dict[str, LagResult]:
-        return {
-            label: model for label, model in self.models.items() if isinstance(model, LagResult)
-        }
+    def _ours(self) -> dict[str, Result]:
+        return {label: model for label, model in self.models.items() if isinstance(model, Result)}
 
     def _remarks(self) -> list[str]:
         ours = self._ours()
@@ -86,7 +92,7 @@ class Comparison(Displayed):
         ]
         if "rem" in by_method:
             remarks.append("REM's rho multiplies an unstandardised W, and so is on another scale.")
-        if {"cmi", "fullml"} <= set(by_method):
+        if {"cmi", "fullml"} <= set(by_method) and by_method["cmi"].model == "lag":
             gap = by_method["fullml"].rho - by_method["cmi"].rho
             if abs(gap) > _WIDE_GAP * by_method["cmi"].std_err[-1]:
                 remarks.append(
@@ -139,13 +145,13 @@ class Comparison(Displayed):
         [('CONSTANT', 'estimate'), ('CONSTANT', 'std_err')]
         """
         tidy = self.tidy()
-        names = sorted(tidy.index.unique("variable"), key=lambda name: name == "rho")
+        names = sorted(tidy.index.unique("variable"), key=_rank)
         cells = {
             (name, column): tidy[column].xs(name, level="variable")
             for name in names
             for column in ("estimate", "std_err")
         }
-        if self._ours():
+        if any(model._problem.model.has_spillovers for model in self._ours().values()):
             impacts = self.impacts()
             for kind in ("indirect", "total"):
                 for name in impacts.index.unique("variable"):

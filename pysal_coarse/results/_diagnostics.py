@@ -7,27 +7,28 @@ import pandas as pd
 from scipy import special
 from tqdm import TqdmWarning
 
+from .._problem import Problem
 from .._typing import Ints
 from ..locations._locations import Locations
-from ._draws import weights_draws
-from ._estimate import Estimate, Problem
+from ._draws import weights_at
+from ._equation import errors_at
+from ._estimate import Estimate
 from ._render import Displayed, Table
 
 _LEVEL = 0.05
 
 
-def moran(problem: Problem, estimate: Estimate) -> pd.DataFrame:
+def moran(estimate: Estimate) -> pd.DataFrame:
     """Return Moran's I of the residuals at each draw, with the W of that draw."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TqdmWarning)  # of widgets that we do not use
         import esda  # slow to import
 
-    design, rows = estimate.design, []
-    unlagged = design.response - design.basis @ estimate.theta[:-1]
-    weights = weights_draws(problem, estimate)
-    for draw in estimate.draws:
+    rows = []
+    for number in range(len(estimate.draws)):
+        weights = weights_at(estimate.problem.locations, estimate.draws, number)
         # Permutations would use the global random state; their moments are known.
-        found = esda.Moran(unlagged - estimate.theta[-1] * draw.lag, weights.pop(0), permutations=0)
+        found = esda.Moran(errors_at(estimate, number), weights, permutations=0)
         rows.append((found.I, found.EI, found.z_rand, found.p_rand))
     index = pd.RangeIndex(len(rows), name="draw")
     return pd.DataFrame(rows, index, ["I", "expected", "z", "p_value"], dtype=float)
@@ -70,9 +71,11 @@ class CoarseningCheck(Displayed):
                 "The check needs both located and coarsened rows, and the data have one kind."
             )
         groups = _groups(locations)
-        frame = pd.DataFrame(
-            np.column_stack([~locations.located, design.y / design.y.std(), design.standard_x])
-        )
+        # A regressor of place is not known for the coarsened rows.
+        moving = problem.moving.positions if problem.moving else np.arange(0)
+        known = np.setdiff1d(np.arange(len(design.name_x)), moving)
+        x = design.standard_x[:, known]
+        frame = pd.DataFrame(np.column_stack([~locations.located, design.y / design.y.std(), x]))
         centred = (frame - frame.groupby(groups).transform("mean")).to_numpy()
         hidden, columns = centred[:, 0], centred[:, 1:]
         inverse = np.linalg.pinv(columns.T @ columns, rtol=1e-10, hermitian=True)
@@ -87,7 +90,7 @@ class CoarseningCheck(Displayed):
         z = effect / std_err
         self.table = pd.DataFrame(
             {"effect": effect, "std_err": std_err, "z": z, "p_value": 2 * special.ndtr(-np.abs(z))},
-            pd.Index([design.name_y, *design.name_x], name="variable"),
+            pd.Index([design.name_y, *(design.name_x[j] for j in known)], name="variable"),
         )
         wald = effect @ np.linalg.pinv(cov, rtol=1e-10, hermitian=True) @ effect
         self.p_value = float(special.chdtrc(max(np.linalg.matrix_rank(inverse), 1), wald))

@@ -1,54 +1,41 @@
-"""What goes into an estimator, and what it hands to the result."""
+"""What an estimator hands to the result, and how fits to several draws are pooled."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+import copy
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats, Ints
-from ..locations._locations import Locations
+from .._draws import Draws
+from .._parallel import Workers, one_blas_thread
+from .._problem import Problem
+from .._typing import Floats
 from ..models._design import Design
-from ..models._ml import LagFit
+from ..models._model import Absorbed, Fit, Rows
+from ..models._sample import Sample
 from ..models.algebra._matrix import LagMatrix
-from ..weights._kernels import Kernel
-from ._rubin import combine
+from . import _rubin
 
 
-@dataclass(frozen=True)
-class Problem:
-    """The checked input of an estimator."""
+class Connectivity(NamedTuple):
+    """What a result keeps of one W. ``radius`` is what it was divided by for the fit."""
 
-    design: Design
-    locations: Locations
-    kernel: Kernel
-    islands: str
-    name_w: str = "unknown"
-    name_ds: str = "unknown"
-    notes: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Draw:
-    """One placing of the coarsened rows, and the lag model there, in scaled units."""
-
-    places: Floats
-    fit: LagFit
-    lag: Floats
     n_islands: int
     mean_neighbours: float
+    mean_row_sum: float
+    standardised: bool
+    radius: float
 
     @classmethod
-    def of(cls, places: Floats, fit: LagFit, matrix: LagMatrix, y: Floats) -> "Draw":
-        """Keep what the result needs, and let the matrix go."""
-        return cls(places, fit, matrix.lag(y), matrix.n_islands, matrix.mean_neighbours)
-
-
-def combine_draws(draws: Sequence[Draw]) -> tuple[Floats, Floats, Floats]:
-    """Apply Rubin's rules to the draws' fits."""
-    thetas = np.array([draw.fit.theta for draw in draws])
-    return combine(thetas, [draw.fit.cov for draw in draws])
+    def of(cls, matrix: LagMatrix) -> "Connectivity":
+        """Describe the matrix, so that it can be let go."""
+        mean = float(matrix.row_sums.mean())
+        return cls(
+            matrix.n_islands, matrix.mean_neighbours, mean, matrix.standardised, matrix.radius
+        )
 
 
 @dataclass(frozen=True)
@@ -56,7 +43,7 @@ class Run:
     """How a random search or sampler went.
 
     ``between`` is the part of the covariance that the unknown locations cause, and
-    ``mc_cov`` the covariance of the estimate over seeds. Both are for theta.
+    ``mc_cov`` the covariance of the estimate over seeds.
     """
 
     between: Floats
@@ -64,6 +51,7 @@ class Run:
     converged: bool
     description: str
     trace: pd.DataFrame
+    seed: int
     checks: dict[str, float] = field(default_factory=dict)
     #: The number of imputations, if intervals must allow for its being finite.
     imputations: float = np.inf
@@ -71,22 +59,126 @@ class Run:
 
 @dataclass(frozen=True)
 class Estimate:
-    """An estimator's answer, in the scaled units of ``design``.
+    """An estimator's answer, in the user's units.
 
-    ``rows`` is None unless only those rows were fitted. ``radius`` is None unless W
-    was left unstandardised, and divided by this, its largest eigenvalue.
+    ``problem`` is as it was fitted, perhaps to the located rows alone. ``x``, ``rows``
+    and ``absorbed`` are means over the draws. ``fits`` and ``weights`` have an entry for
+    each draw, unless the model does not depend on it.
     """
 
-    design: Design
-    theta: Floats
+    problem: Problem
+    draws: Draws
+    betas: Floats
     cov: Floats
     sig2: float
-    draws: list[Draw]
-    engine: str = ""
+    x: Floats
+    rows: Rows
+    absorbed: Absorbed | None
+    fits: list[Fit]
+    weights: list[Connectivity]
     logll: float | None = None
-    rows: Ints | None = None
-    radius: float | None = None
     run: Run | None = None
     notes: tuple[str, ...] = ()
-    ml_lag: Any = None
-    seed: int | None = None
+    engine: str = "sparse"
+    #: Returns spreg's model of the same data, on demand.
+    ml_lag: Callable[[], Any] | None = None
+
+    @property
+    def design(self) -> Design:
+        """The fitted rows' data."""
+        return self.problem.design
+
+    @property
+    def radius(self) -> float:
+        """What W was divided by for the fit."""
+        return self.weights[0].radius if self.weights else 1.0
+
+    @property
+    def df_residual(self) -> float:
+        """The degrees of freedom of a t test with every coordinate; infinite for a z test."""
+        spare = len(self.design.y) - self.betas.size - self.design.n_dummies
+        return np.inf if self.problem.model.spatial else spare
+
+    @property
+    def within(self) -> Floats:
+        """The mean covariance of the draws' fits."""
+        return np.mean([fit.cov for fit in self.fits], axis=0)
+
+    @property
+    def between(self) -> Floats:
+        """What the spread of the draws' fits adds to the covariance, by Rubin's rules."""
+        return _rubin.between(np.array([fit.betas for fit in self.fits]))
+
+    def fixed_part(self) -> Floats | float:
+        """Return each row's sum of fixed effects."""
+        if self.design.effects is None or self.absorbed is None:
+            return 0.0
+        return self.design.effects.dummies @ self.absorbed.values
+
+    def trend(self) -> Floats:
+        """Return what the regressors, their lags and the fixed effects give for y."""
+        x = self.x if self.rows.lagged_x is None else np.hstack([self.x, self.rows.lagged_x])
+        return self.betas[0] + x @ self.betas[1 : 1 + x.shape[1]] + self.fixed_part()
+
+
+class DrawFit(NamedTuple):
+    """The fit at one draw, with its W if it used one, and its regressors of place."""
+
+    fit: Fit
+    weights: Connectivity | None
+    moved: Floats | None = None
+
+
+def _fit_draw(problem: Problem, draws: Draws, number: int) -> DrawFit:
+    if problem.model.uses_weights:
+        sample = draws.sample(problem, number)
+        weights = Connectivity.of(sample.matrix)
+    else:
+        sample, weights = Sample(draws.design(problem, number), None), None
+    moving = problem.moving if draws.moves_x else None
+    moved = None if moving is None else sample.design.x[:, moving.positions]
+    return DrawFit(problem.model.fit(sample, problem.lagged), weights, moved)
+
+
+def pool_fits(problem: Problem, draws: Draws, found: Iterable[DrawFit]) -> Estimate:
+    """Apply Rubin's rules, holding only running sums of what has a value for each row."""
+    fits, weights, sums = [], [], dict[str, Floats]()
+    for fit, connectivity, moved in found:
+        parts = fit.rows._asdict() | (fit.absorbed._asdict() if fit.absorbed else {})
+        for name, values in (parts | {"moved": moved}).items():
+            if values is not None:
+                sums[name] = sums[name] + values if name in sums else values
+        fits.append(replace(fit, rows=Rows(), absorbed=None))
+        weights += [connectivity] if connectivity else []
+    means = {name: total / len(fits) for name, total in sums.items()}
+    x = problem.design.x
+    if problem.moving is not None and "moved" in means:
+        x = x.copy()
+        x[:, problem.moving.positions] = means["moved"]
+    betas, within, between = _rubin.combine(
+        np.array([fit.betas for fit in fits]), [fit.cov for fit in fits]
+    )
+    return Estimate(
+        problem,
+        copy.copy(draws),
+        betas,
+        within + between,
+        float(np.mean([fit.sig2 for fit in fits])),
+        x,
+        Rows(*map(means.get, Rows._fields)),
+        Absorbed(means["values"], means["slopes"]) if "values" in means else None,
+        fits,
+        weights,
+        fits[0].logll if len(fits) == 1 else None,
+    )
+
+
+def fit_draws(problem: Problem, draws: Draws, workers: Workers | None = None) -> Estimate:
+    """Fit the problem's model at each draw, and pool the fits."""
+    count = len(draws) if problem.model.uses_weights or problem.moving else 1
+    task = functools.partial(_fit_draw, problem, draws)
+    with one_blas_thread():
+        if problem.model.uses_weights:
+            draws.share_work()
+        spread = map if workers is None or count == 1 else workers.stream
+        return pool_fits(problem, draws, spread(task, range(count)))

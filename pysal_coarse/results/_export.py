@@ -8,7 +8,8 @@ import pandas as pd
 
 from ._comparison import Comparison, as_comparison
 from ._impacts import KINDS
-from ._result import LagResult
+from ._result import Result
+from ._rubin import ratio
 
 _SUFFIXES = (".csv", ".json", ".tex", ".html", ".htm")
 _FORMAT = 1
@@ -36,13 +37,14 @@ def _long_table(models: Comparison) -> pd.DataFrame:
     impacts, parts = models.impacts(), {"coefficient": models.tidy()}
     for kind in KINDS:
         columns = {kind: "estimate"} | {
-            f"{kind}_{name}": name for name in ("std_err", "lower", "upper")
+            f"{kind}_{name}": name for name in ("std_err", "p_value", "lower", "upper")
         }
-        parts[kind] = impacts[list(columns)].rename(columns=columns)
+        part = impacts[list(columns)].rename(columns=columns)
+        parts[kind] = part.assign(z=ratio(part["estimate"], part["std_err"]))
     return pd.concat(parts, names=["quantity"]).reset_index()
 
 
-def export(result: LagResult | Comparison, path: Path) -> None:
+def export(result: Result | Comparison, path: Path) -> None:
     """Write the coefficients and impacts in the format that the file's name implies."""
     models = as_comparison(result)
     suffix = path.suffix.lower()
@@ -55,6 +57,6 @@ def export(result: LagResult | Comparison, path: Path) -> None:
     elif suffix == ".tex":
         text = result.to_latex()
     else:
-        head = '<!DOCTYPE html>\n<meta charset="utf-8">\n<title>Spatial lag model</title>'
+        head = '<!DOCTYPE html>\n<meta charset="utf-8">\n<title>Spatial regression</title>'
         text = f"{head}\n{result.to_html()}"
     path.write_text(text.rstrip("\n") + "\n", encoding="utf-8")

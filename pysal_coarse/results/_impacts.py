@@ -7,70 +7,57 @@ from .._checks import check_choice, check_count
 from .._random import stream
 from .._typing import Floats
 from ..models import _impacts
-from ..models.algebra._matrix import LagMatrix
-from ..weights._links import lag_matrix
+from ..weights._given import GivenWeights
 from . import _rubin
-from ._estimate import Draw, Estimate, Problem
+from ._estimate import Estimate
 
 KINDS = ("direct", "indirect", "total")
 
 
-def points_of(problem: Problem, estimate: Estimate, draw: Draw) -> Floats:
-    """Return the coordinates of the fitted rows at one draw."""
-    locations = problem.locations
-    return locations.complete(draw.places) if estimate.rows is None else locations.xy[estimate.rows]
-
-
-def matrix_of(problem: Problem, estimate: Estimate, draw: Draw) -> LagMatrix:
-    """Build the W of one draw again."""
-    return lag_matrix(points_of(problem, estimate, draw), problem.kernel, estimate.radius is None)
-
-
-def _multipliers(problem: Problem, estimate: Estimate, draw: Draw, order: int | None) -> Floats:
-    rho = float(estimate.theta[-1])
-    if order is not None:
-        matrix = matrix_of(problem, estimate, draw)
+def multipliers(estimate: Estimate, number: int, order: int | None = None) -> Floats:
+    """Return the multipliers at one draw, exactly or by the series up to ``order``."""
+    if not estimate.weights:
+        return _impacts.local_multipliers(0.0)
+    weights, spectrum = estimate.weights[number], estimate.fits[number].spectrum
+    rho, radius = float(estimate.betas[-1]) * weights.radius, weights.radius
+    # In the user's own W, a row without neighbours may still be another's neighbour.
+    odd_islands = weights.n_islands and isinstance(estimate.problem.rule, GivenWeights)
+    if estimate.problem.model.spatial != "rho" or spectrum is None:
+        found = _impacts.local_multipliers(1.0 if weights.standardised else weights.mean_row_sum)
+    elif order is not None:
+        matrix = estimate.draws.matrix(number)
         found = _impacts.series_multipliers(matrix, rho, order, stream(0, "series"))
-    elif estimate.radius is not None:
-        found = _impacts.unstandardised_multipliers(
-            matrix_of(problem, estimate, draw), draw.fit.spectrum, rho
-        )
+    elif weights.standardised and not odd_islands:
+        n = len(estimate.design.y)
+        found = _impacts.standardised_multipliers(spectrum, n, weights.n_islands, rho)
     else:
-        found = _impacts.exact_multipliers(draw.fit.spectrum, draw.lag.size, draw.n_islands, rho)
-    return found * (1.0, estimate.radius or 1.0)
+        found = _impacts.general_multipliers(estimate.draws.matrix(number), spectrum, rho)
+    return found * np.outer((1.0, radius), (1.0, radius))
 
 
-def impact_table(
-    problem: Problem, estimate: Estimate, method: str, order: int, alpha: float
-) -> pd.DataFrame:
-    """Return each regressor's impacts, their standard errors, and their intervals."""
+def impact_table(estimate: Estimate, method: str, order: int, alpha: float) -> pd.DataFrame:
+    """Return each regressor's impacts, with their standard errors, intervals and p-values."""
     series = check_choice("method", method, ("exact", "series")) == "series"
     order = check_count("order", order)
-    design, radius, run = estimate.design, estimate.radius or 1.0, estimate.run
-    jacobian, betas = design.jacobian(radius), design.betas(estimate.theta, radius)
-    multipliers = np.array(
-        [
-            _multipliers(problem, estimate, draw, order if series else None)
-            for draw in estimate.draws
-        ]
+    names, run, count = estimate.design.name_x, estimate.run, len(estimate.fits)
+    by_draw = [multipliers(estimate, number, order if series else None) for number in range(count)]
+    impacts = _impacts.Impacts(
+        estimate.betas, len(names), estimate.problem.lagged, np.array(by_draw)
     )
-    draw_betas = design.betas(np.array([draw.fit.theta for draw in estimate.draws]), radius)
-
-    def given(cov: Floats) -> tuple[Floats, Floats]:
-        return _impacts.impacts_with_variance(
-            betas, jacobian @ cov @ jacobian.T, multipliers, draw_betas
-        )
-
-    values, variance = given(estimate.cov)
-    df = np.full(values.shape, np.inf)
+    draw_betas = np.array([fit.betas for fit in estimate.fits])
+    values, variance = impacts.values, impacts.variance(estimate.cov, draw_betas)
+    share, imputations = np.zeros_like(values), np.inf
     if run is not None:
-        share = given(run.between)[1] / np.maximum(variance, np.finfo(float).tiny)
-        df = _rubin.degrees_of_freedom(share, run.imputations)
-    std_err = np.sqrt(np.maximum(variance, 0))
+        share = impacts.variance(run.between, draw_betas) / np.where(variance > 0, variance, 1.0)
+        imputations = run.imputations
+    df = _rubin.degrees_of_freedom(share, imputations, estimate.df_residual)
+    std_err = np.sqrt(variance)
     margin = _rubin.half_width(std_err, df, alpha)
+    p_values = _rubin.p_value(_rubin.ratio(values, std_err), df)
     columns = dict(zip(KINDS, values.T, strict=True))
     columns |= {f"{kind}_std_err": std_err[:, i] for i, kind in enumerate(KINDS)}
     for i, kind in enumerate(KINDS):
         columns[f"{kind}_lower"] = values[:, i] - margin[:, i]
         columns[f"{kind}_upper"] = values[:, i] + margin[:, i]
-    return pd.DataFrame(columns, pd.Index(design.name_x, name="variable"))
+    columns |= {f"{kind}_p_value": p_values[:, i] for i, kind in enumerate(KINDS)}
+    return pd.DataFrame(columns, pd.Index(names, name="variable"))

@@ -1,39 +1,66 @@
 """Pooling spreg's models over draws of the weights."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from . import _rubin
 from ._coefficients import Coefficients
 from ._render import Table
+from ._result import Result
+
+
+def _with_variance(model: Any, names: list[str], count: int) -> Ints:
+    """Return the positions in ``betas`` that the ``count`` rows of ``vm`` stand for.
+
+    spreg's first moment estimators give lambda no variance. With an equation for each
+    regime, there is a lambda after each regime's coefficients.
+    """
+    others = np.flatnonzero([not name.endswith("lambda") for name in names])
+    if count >= len(names):
+        return np.arange(len(names))
+    if others.size == count:
+        return others
+    if count == len(names) - 1:
+        return np.arange(count)
+    raise ValueError(
+        f"The {type(model).__name__} model has {len(names)} coefficients but {count} "
+        "variances, and it is unclear which belong together."
+    )
 
 
 def read_model(model: Any) -> tuple[list[str], Floats, Floats]:
     """Return the names, estimates and covariance of a fitted model in spreg's idiom.
 
-    Some of spreg's models give no variance for their last coefficient; it is NaN here.
+    Where the model gives no variance for a coefficient, it is NaN here.
     """
     if not all(hasattr(model, name) for name in ("betas", "vm")):
         raise TypeError(
             f"Expected a fitted pysal_coarse or spreg model, not {type(model).__name__}."
         )
-    betas, vm = (np.asarray(model.betas, dtype=float).ravel(), np.asarray(model.vm, dtype=float))
-    names = list(getattr(model, "name_z", None) or getattr(model, "name_x", []))
+    betas, vm = np.asarray(model.betas, dtype=float).ravel(), np.asarray(model.vm, dtype=float)
+    names = [str(name) for name in getattr(model, "name_z", None) or getattr(model, "name_x", [])]
     if len(names) != betas.size:
         raise ValueError(
             f"The {type(model).__name__} model has {betas.size} coefficients but "
             f"{len(names)} names. Use one of spreg's user classes, such as OLS or ML_Lag."
         )
-    cov, known = np.full((betas.size, betas.size), np.nan), min(len(vm), betas.size)
-    cov[:known, :known] = vm[:known, :known]
-    return [str(name) for name in names], betas, cov
+    cov, known = np.full((betas.size, betas.size), np.nan), _with_variance(model, names, len(vm))
+    cov[np.ix_(known, known)] = vm[: known.size, : known.size]
+    return names, betas, cov
+
+
+def residual_df(model: Any) -> float:
+    """Return the degrees of freedom of a model's t tests; infinity for z tests."""
+    if isinstance(model, Result):
+        return model._estimate.df_residual
+    return model.n - np.size(model.betas) if hasattr(model, "t_stat") else np.inf
 
 
 class Pooled(Coefficients):
-    """Fits over several draws of the weights, combined by :func:`pool`.
+    """Fits over several draws of the weights, from :func:`pool` or :meth:`Imputation.apply`.
 
     Attributes
     ----------
@@ -58,6 +85,20 @@ class Pooled(Coefficients):
             raise ValueError(
                 f"Pooling needs at least 2 models, not {len(models)}. Fit one for each draw."
             )
+        self._pool(models, {}, ())
+
+    @classmethod
+    def _of(
+        cls, models: list[Any], renamed: Mapping[str, str | None], notes: Sequence[str]
+    ) -> "Pooled":
+        """Pool one model or more, under other names. A coefficient renamed None is left out."""
+        pooled = cls.__new__(cls)
+        pooled._pool(models, renamed, notes)
+        return pooled
+
+    def _pool(
+        self, models: list[Any], renamed: Mapping[str, str | None], notes: Sequence[str]
+    ) -> None:
         names, betas, covs = zip(*map(read_model, models), strict=True)
         kinds = {
             (type(model), model.n, tuple(own)) for model, own in zip(models, names, strict=True)
@@ -67,25 +108,31 @@ class Pooled(Coefficients):
                 "The models differ in their kind, rows or coefficients. Fit the same "
                 "model to each draw of the weights."
             )
-        mean, within, between = _rubin.combine(np.array(betas), covs)
-        super().__init__(names[0], mean, within + between, between, len(models))
-        self.n, self.name_y = models[0].n, models[0].name_y
-        self._label = f"Pooled {type(models[0]).__name__}"
+        first, labels = models[0], [renamed.get(name, name) for name in names[0]]
+        kept = np.flatnonzero([label is not None for label in labels])
+        mean, within, between = _rubin.combine(
+            np.array(betas)[:, kept], [cov[np.ix_(kept, kept)] for cov in covs]
+        )
+        shown = [label for label in labels if label is not None]
+        super().__init__(shown, mean, within + between, between, len(models), residual_df(first))
+        self.n, self.notes = first.n, list(notes)
+        self.name_y = renamed.get(str(first.name_y), first.name_y)
+        self._label = f"Pooled {type(first).__name__}"
         self.title = f"{self._label}: {len(models)} fits, by Rubin's rules"
-        if hasattr(models[0], "rho"):
+        if np.size(getattr(first, "rho", [])) == 1:
             self.rho = float(np.mean([model.rho for model in models]))
+        if "lambda" in shown:
+            self.lam = float(mean[shown.index("lambda")])
 
     def _tables(self) -> list[Table]:
-        return [
-            Table.of(self.title, self.tidy().assign(location_share=self.location_share.to_numpy()))
-        ]
+        table = self.tidy().assign(location_share=self.location_share.to_numpy())
+        return [Table.of(self.title, table, self.notes)]
 
 
 def pool(models: Iterable[Any]) -> Pooled:
     """Combine, by Rubin's rules, spreg models fitted over ``model.weights_draws()``.
 
-    The draws are calibrated for the lag model only. For another model they are better
-    than centroids, but its spatial coefficients may still be biased.
+    :meth:`Imputation.apply` does the fitting too.
 
     Parameters
     ----------

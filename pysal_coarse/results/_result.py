@@ -1,42 +1,52 @@
 """The result that every estimator returns."""
 
+import functools
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._typing import Bools, Floats
+from .._problem import Problem
+from .._typing import Floats
 from .._warnings import ConvergenceWarning, warn
-from ..models._ml import RHO_LIMIT
+from ..models.algebra._determinant import RHO_LIMIT
 from . import _diagnostics, _draws, _predict, _summary
 from ._coefficients import Coefficients
-from ._estimate import Estimate, Problem
-from ._impacts import KINDS, impact_table
+from ._estimate import Estimate
+from ._impacts import impact_table
 from ._render import Table
+from ._spreg_names import SpregNames
 
 
 def _squared_correlation(y: Floats, fitted: Floats) -> float:
     return float(np.corrcoef(y.ravel(), fitted.ravel())[0, 1] ** 2) if np.ptp(fitted) else 0.0
 
 
-class LagResult(Coefficients):
-    """A fitted spatial lag model. Every estimator is a subclass.
+class Result(Coefficients, SpregNames):
+    """A fitted regression, of any model. Every estimator is a subclass.
+
+    ``LagResult`` is another name for this class.
 
     Attributes
     ----------
+    model, method : str
+        The regression and the estimator, as :func:`fit` names them.
     betas : array of shape (k, 1)
-        The constant, the slopes, then rho.
-    rho, sig2 : float
-        The spatial coefficient and the error variance.
+        The constant, the slopes, those of the lagged regressors, then rho or lambda.
+    rho, lam : float
+        The coefficient on the lag of y, or of the errors, in a model that has it.
+    sig2 : float
+        The error variance.
     std_err, vm, z_stat, output, n, k, pr2, pr2_e, name_x, name_y, title
-        As in ``spreg.ML_Lag``.
+        As in ``spreg.ML_Lag``. Least squares also gives ``r2``, ``ar2`` and ``t_stat``.
     y, x, u, predy, predy_e, e_pred : arrays with n rows
-        As in spreg, averaged over location draws. See also :meth:`to_frame`.
+        As in spreg, averaged over location draws. The error models also have
+        ``e_filtered``. See also :meth:`to_frame`.
     logll, aic, schwarz : float
         Only for an ordinary fit: NCM, CIP, SREM, REM, or nothing coarsened. NCM's and
         CIP's compare with a model of all rows, SREM's and REM's with one of the
-        located rows.
+        located rows. The criteria count the betas and the fixed effects, but not sig2.
     location_share : pandas.Series
         The share of each coefficient's variance that is due to the unknown locations.
         NaN for the baselines that ignore them.
@@ -49,14 +59,8 @@ class LagResult(Coefficients):
         The path of the search or of the chains.
     notes : list of str
         The remarks and warnings that end the summary.
-    bandwidth : float
-        As given or chosen.
-    bandwidth_profile : pandas.DataFrame or None
-        The table of :func:`bandwidth_profile`, if the bandwidth was chosen.
-    ml_lag : spreg.ML_Lag or None
-        spreg's model, if spreg made the fit. It saw y centred where there are islands
-        under ``islands="mean"``, and y rescaled where that is very large or small;
-        for REM it saw W divided by its largest eigenvalue.
+    bandwidth, n_neighbours : float, int or None
+        The bandwidth or the ``k`` of the weights, as given or chosen.
     seed : int or None
         The seed that repeats a random fit.
 
@@ -73,106 +77,103 @@ class LagResult(Coefficients):
 
     def __init__(self, problem: Problem, estimate: Estimate) -> None:
         self._problem, self._estimate = problem, estimate
-        design, run, radius = estimate.design, estimate.run, estimate.radius or 1.0
-        jacobian = design.jacobian(radius)
-        cov, between, mc_cov = (
-            jacobian @ each @ jacobian.T
-            for each in (
-                estimate.cov,
-                *((run.between, run.mc_cov) if run else [0 * estimate.cov] * 2),
-            )
-        )
+        design, model, run, rule = estimate.design, problem.model, estimate.run, problem.rule
+        nothing = np.zeros_like(estimate.cov)
         super().__init__(
-            ["CONSTANT", *design.name_x, f"W_{design.name_y}"],
-            design.betas(estimate.theta, radius),
-            cov,
-            between,
+            model.names(design, estimate.problem.lagged),
+            estimate.betas.copy(),
+            estimate.cov.copy(),
+            run.between if run else nothing,
             run.imputations if run else np.inf,
+            estimate.df_residual,
         )
-        if run is None and problem.locations.n_coarsened:
+        places_matter = model.uses_weights or problem.moving or estimate.draws.rows is not None
+        if run is None and problem.locations.n_coarsened and places_matter:
             self.location_share[:] = np.nan
-        self.mc_error = pd.Series(
-            np.sqrt(np.diag(mc_cov)), self.location_share.index, name="mc_error"
-        )
-        self.title = f"SPATIAL LAG, {self._long_name} ({self._label})"
-        self.name_y, self.name_w, self.name_ds = (design.name_y, problem.name_w, problem.name_ds)
-        self.n, self.rho = len(design.y), float(self.betas[-1, 0])
-        self.sig2 = estimate.sig2 * design.scale**2
+        mc_error = np.sqrt(np.diag(run.mc_cov if run else nothing))
+        self.mc_error = pd.Series(mc_error, self.location_share.index, name="mc_error")
+        self.model, self.n, self.sig2 = model.name, len(design.y), estimate.sig2
+        self.title = f"{model.title.upper()}, {self._long_name} ({self._label})"
+        self.name_y, self.name_w, self.name_ds = design.name_y, problem.name_w, problem.name_ds
+        self.bandwidth, self.n_neighbours = (rule.bandwidth, rule.k) if rule else (None, None)
+        self.converged = run.converged if run else True
+        self.seed: int | None = run.seed if run else None
+        self.trace: pd.DataFrame | None = run.trace.copy() if run else None
+        self.notes = [*estimate.problem.notes, *estimate.notes]
         self._set_rows()
         if estimate.logll is not None:
-            self.logll = estimate.logll - self.n * float(np.log(design.scale))
-            self.aic = 2 * self.k - 2 * self.logll
-            self.schwarz = self.k * float(np.log(self.n)) - 2 * self.logll
-        self.converged = run.converged if run else True
-        self.trace: pd.DataFrame | None = run.trace if run else None
-        self.ml_lag, self.seed, self.bandwidth = (
-            estimate.ml_lag,
-            estimate.seed,
-            problem.kernel.bandwidth,
-        )
-        self.notes = [*problem.notes, *estimate.notes]
-        if abs(estimate.theta[-1]) > RHO_LIMIT - 1e-3:
+            count = self.k + design.n_dummies
+            self.logll, self.aic = estimate.logll, 2 * count - 2 * estimate.logll
+            self.schwarz = count * float(np.log(self.n)) - 2 * self.logll
+        if model.spatial is None:
+            self.t_stat, self.r2 = self.z_stat, 1 - self.utu / float(np.var(self.y) * self.n)
+            self.ar2 = 1 - (1 - self.r2) * (self.n - 1) / estimate.df_residual
+        else:
+            self._set_spatial(model.spatial, float(estimate.betas[-1]))
+
+    def _set_spatial(self, name: str, value: float) -> None:
+        if name == "rho":
+            self.rho = value
+        else:
+            self.lam = value
+        if abs(value * self._estimate.radius) > RHO_LIMIT - 1e-3:
             message = (
-                "rho lies on the edge of its range, so its standard error is not valid. "
-                "The bandwidth may be too large, or y may have a trend that x should hold."
+                f"{name} lies on the edge of its range, so its standard error is not valid. "
+                "The bandwidth or k may be too large, or y may have a trend that x should hold."
             )
             self.notes.append(warn(message, ConvergenceWarning))
-        self.bandwidth_profile: pd.DataFrame | None = None
-        self._recipe: Any = None
-        self._index, self._kept = (
-            problem.locations.index,
-            np.ones(len(problem.design.y), dtype=bool),
-        )
 
     def _set_rows(self) -> None:
-        design, theta, draws = (self._estimate.design, self._estimate.theta, self._estimate.draws)
-        self.y, self.x = (design.y[:, None].copy(), np.column_stack([np.ones(self.n), design.x]))
-        self.mean_y, self.std_y = float(design.y.mean()), float(design.y.std(ddof=1))
-        fitted = design.basis @ theta[:-1] + theta[-1] * sum(draw.lag for draw in draws) / len(
-            draws
+        estimate, spatial = self._estimate, self._problem.model.spatial
+        y, rows, trend = estimate.design.y, estimate.rows, estimate.trend()
+        spill = 0.0 if rows.lag is None else estimate.betas[-1] * rows.lag
+        self._positions = np.arange(self.n) if estimate.draws.rows is None else estimate.draws.rows
+        given = self._problem.source.position
+        order = np.arange(self.n) if given is None else np.argsort(given[self._positions])
+        self._positions = self._positions[order]
+        lagged = [] if rows.lagged_x is None else [rows.lagged_x]
+        self.y, self.x = (
+            y[order, None],
+            np.column_stack([np.ones(self.n), estimate.x, *lagged])[order],
         )
-        reduced = sum(draw.fit.reduced_form for draw in draws) / len(draws)
-        self.predy, self.predy_e = (
-            design.shift + design.scale * np.reshape(each, (-1, 1)) for each in (fitted, reduced)
-        )
+        self.mean_y, self.std_y = float(y.mean()), float(y.std(ddof=1))
+        self.predy = (trend + spill if spatial == "rho" else trend)[order, None]
+        self.predy_e = (trend if rows.reduced_form is None else rows.reduced_form)[order, None]
         self.u, self.e_pred = self.y - self.predy, self.y - self.predy_e
-        self.pr2, self.pr2_e = (
-            _squared_correlation(self.y, each) for each in (self.predy, self.predy_e)
-        )
+        if spatial == "lambda":
+            self.e_filtered = (y - trend - spill)[order, None]
+        self.pr2 = _squared_correlation(self.y, self.predy)
+        self.pr2_e = _squared_correlation(self.y, self.predy_e)
 
-    def _came_from(
-        self, recipe: Any, index: pd.Index, kept: Bools, profile: pd.DataFrame | None
-    ) -> None:
-        """Remember the formula and the frame, for predictions and per-row output."""
-        self._recipe, self._index, self._kept, self.bandwidth_profile = (
-            recipe,
-            index,
-            kept,
-            profile,
-        )
+    @functools.cached_property
+    def bandwidth_profile(self) -> pd.DataFrame | None:
+        """The lag model's :func:`bandwidth_profile`, if the bandwidth or k was chosen."""
+        build = self._problem.source.profile
+        return None if build is None else build()
+
+    @functools.cached_property
+    def ml_lag(self) -> Any:
+        """The ``spreg.ML_Lag`` of an ordinary fit of the lag model, or None; see ``engine``.
+
+        It saw y centred where there are islands under ``islands="mean"``, and y rescaled
+        where that is very large or small. For REM it saw W over its largest eigenvalue.
+        """
+        build = self._estimate.ml_lag
+        return None if build is None else build()
 
     @property
     def summary(self) -> str:
         """The report, in spreg's layout, with a block on the coarsening."""
-        return _summary.write(self, _summary.facts(self._problem, self._estimate))
+        return _summary.write(self, self._estimate)
 
     def _tables(self) -> list[Table]:
-        facts = "; ".join(
-            f"{label}: {value}" for label, value in _summary.facts(self._problem, self._estimate)
-        )
-        impacts = self.impacts()[[name for kind in KINDS for name in (kind, f"{kind}_std_err")]]
-        table = (
-            self.tidy()
-            if self.trace is None
-            else self.tidy().assign(location_share=self.location_share.to_numpy())
-        )
-        return [
-            Table.of(f"{self._label}: spatial lag model of {self.name_y}", table),
-            Table.of("Impacts", impacts, [facts + ".", *self.notes]),
-        ]
+        return _summary.tables(self, self._estimate)
 
     def __repr__(self) -> str:
-        return f"<{self._label} of {self.name_y!r}: n={self.n}, rho={self.rho:.4f}>"
+        spatial = self._problem.model.spatial
+        last = f", {spatial}={self.betas[-1, 0]:.4f}" if spatial else ""
+        kind = "" if self.model == "lag" else f" {self.model}"
+        return f"<{self._label}{kind} of {self.name_y!r}: n={self.n}{last}>"
 
     def impacts(self, method: str = "exact", order: int = 30, alpha: float = 0.05) -> pd.DataFrame:
         """Return LeSage and Pace's impacts, averaged over the location draws.
@@ -190,7 +191,8 @@ class LagResult(Coefficients):
         -------
         pandas.DataFrame
             One row for each regressor: ``direct``, ``indirect`` and ``total``, then
-            their ``_std_err``, ``_lower`` and ``_upper``, by the delta method.
+            their ``_std_err``, ``_lower``, ``_upper`` and ``_p_value``, by the delta
+            method. An impact that the model fixes at 0 has no p-value.
 
         Examples
         --------
@@ -200,7 +202,7 @@ class LagResult(Coefficients):
         >>> model.impacts().columns[:4].tolist()
         ['direct', 'indirect', 'total', 'direct_std_err']
         """
-        return impact_table(self._problem, self._estimate, method, order, alpha)
+        return impact_table(self._estimate, method, order, alpha)
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``y``, ``predy``, ``predy_e`` and ``u`` on the index of the data.
@@ -212,12 +214,11 @@ class LagResult(Coefficients):
         >>> pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400).to_frame().shape
         (1000, 4)
         """
-        rows, fitted = np.flatnonzero(self._kept), self._estimate.rows
-        values = np.full((len(self._index), 4), np.nan)
-        values[rows if fitted is None else rows[fitted]] = np.hstack(
-            [self.y, self.predy, self.predy_e, self.u]
-        )
-        return pd.DataFrame(values, self._index, ["y", "predy", "predy_e", "u"])
+        source = self._problem.source
+        values = np.full((len(source.index), 4), np.nan)
+        rows = np.flatnonzero(source.kept)[self._positions]
+        values[rows] = np.hstack([self.y, self.predy, self.predy_e, self.u])
+        return pd.DataFrame(values, source.index, ["y", "predy", "predy_e", "u"])
 
     def location_draws(self) -> gpd.GeoDataFrame:
         """Return the imputed positions of the coarsened rows.
@@ -239,12 +240,12 @@ class LagResult(Coefficients):
         >>> model.location_draws()["draw"].nunique()
         20
         """
-        return _draws.location_draws(self._problem, self._estimate)
+        return _draws.location_draws(self._problem.locations, self._estimate.draws)
 
     def weights_draws(self) -> list[Any]:
         """Return the ``libpysal.weights.W`` of each of :meth:`location_draws`.
 
-        The draws are calibrated for the lag model only. See :func:`pool`.
+        To fit spreg's models to them, see :meth:`Imputation.apply`.
 
         Examples
         --------
@@ -255,18 +256,19 @@ class LagResult(Coefficients):
         >>> model.weights_draws()[0].n
         250
         """
-        return _draws.weights_draws(self._problem, self._estimate)
+        return _draws.weights_draws(self._problem.locations, self._estimate.draws)
 
     def predict(
         self, new_points: gpd.GeoDataFrame, x: Any = None, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """Predict y at new points, from their regressors and their neighbours' y.
+        """Predict y for new rows, from their regressors and their neighbours.
 
         Parameters
         ----------
         new_points : geopandas.GeoDataFrame
-            Located rows, with the columns that the formula or ``name_x`` names. Only
-            the fitted rows count as their neighbours.
+            Rows with the columns that the formula or ``name_x`` names. One without a
+            point needs its region, over which its prediction is averaged. Only the
+            fitted rows count as their neighbours.
         x : array of shape (m, k), optional
             The regressors, if they are not columns of ``new_points``.
         alpha : float, default 0.05
@@ -285,12 +287,13 @@ class LagResult(Coefficients):
         >>> model.predict(sales[900:]).shape
         (100, 4)
         """
-        return _predict.predict(self._problem, self._estimate, self._recipe, new_points, x, alpha)
+        return _predict.predict(self._estimate, new_points, x, alpha)
 
     def moran(self) -> pd.DataFrame:
         """Return Moran's I of the residuals, by esda, at each draw of the locations.
 
-        On the residuals of a lag model the test is descriptive only.
+        An error model's residuals are filtered. In a model with rho or lambda the test
+        is descriptive only.
 
         Returns
         -------
@@ -302,7 +305,7 @@ class LagResult(Coefficients):
         >>> pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400).moran().shape
         (1, 4)
         """
-        return _diagnostics.moran(self._problem, self._estimate)
+        return _diagnostics.moran(self._estimate)
 
     def coarsening_check(self) -> _diagnostics.CoarseningCheck:
         """Test whether being coarsened depends on y or x, within regions.
@@ -315,3 +318,6 @@ class LagResult(Coefficients):
         ['price', 'size']
         """
         return _diagnostics.CoarseningCheck(self._problem)
+
+
+LagResult = Result

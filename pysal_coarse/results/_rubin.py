@@ -9,36 +9,85 @@ from scipy import special
 from .._checks import check_number
 from .._typing import Floats
 
+_AS_NORMAL = 1e15  # degrees of freedom; scipy's t and F lose accuracy beyond
+
+
+def between(estimates: Floats) -> Floats:
+    """Return what the spread of the estimates, one in each row, adds to the covariance."""
+    count, centred = len(estimates), estimates - estimates.mean(axis=0)
+    return (1 + 1 / count) * centred.T @ centred / max(count - 1, 1)
+
 
 def combine(estimates: Floats, covariances: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
     """Return the mean estimate, the mean covariance, and what imputation adds to it."""
-    spread = np.atleast_2d(np.cov(estimates, rowvar=False))
-    within = np.mean(covariances, axis=0)
-    return estimates.mean(axis=0), within, (1 + 1 / len(estimates)) * spread
+    return estimates.mean(axis=0), np.mean(covariances, axis=0), between(estimates)
 
 
-def degrees_of_freedom(share: Floats, imputations: float) -> Floats:
-    """Return Rubin's degrees of freedom, given imputation's share of the variance."""
-    return (imputations - 1) / np.maximum(share, 1e-12) ** 2
+def degrees_of_freedom(share: Floats, imputations: float, complete: float = np.inf) -> Floats:
+    """Return the degrees of freedom, given imputation's share of the variance.
+
+    They combine Rubin's with what is left of those of the ``complete`` data, as Barnard
+    and Rubin (1999) do, and equal the latter where nothing is imputed.
+    """
+    share = np.clip(share, 0.0, 1 - 1e-9)
+    inverse = share**2 / max(imputations - 1, 1) + 1 / (complete * (1 - share))
+    return 1 / np.maximum(inverse, 1 / _AS_NORMAL)
 
 
 def half_width(std_err: Floats, df: Floats, alpha: float) -> Floats:
     """Return half the length of an interval of level ``1 - alpha``."""
     level = 1 - check_number("alpha", alpha, 0, 1) / 2
-    return std_err * special.stdtrit(np.minimum(df, 1e15), level)
+    return std_err * special.stdtrit(np.minimum(df, _AS_NORMAL), level)
+
+
+def ratio(estimate: Floats, std_err: Floats) -> Floats:
+    """Return the z statistics, with NaN for what the model fixes and does not estimate."""
+    return estimate / np.where(std_err > 0, std_err, np.nan)
+
+
+def p_value(z: Floats, df: Floats) -> Floats:
+    """Return the two-sided p-values."""
+    return 2 * special.stdtr(np.minimum(df, _AS_NORMAL), -np.abs(z))
 
 
 def coefficient_table(
     names: Sequence[str], betas: Floats, std_err: Floats, df: Floats, alpha: float
 ) -> pd.DataFrame:
     """Return the estimates with their tests and intervals, one row for each."""
-    z, margin = betas / std_err, half_width(std_err, df, alpha)
-    columns = {
-        "estimate": betas,
-        "std_err": std_err,
-        "z": z,
-        "p_value": 2 * special.stdtr(np.minimum(df, 1e15), -np.abs(z)),
-        "lower": betas - margin,
-        "upper": betas + margin,
-    }
-    return pd.DataFrame(columns, pd.Index(names, name="variable"))
+    z, margin = ratio(betas, std_err), half_width(std_err, df, alpha)
+    return pd.DataFrame(
+        np.column_stack([betas, std_err, z, p_value(z, df), betas - margin, betas + margin]),
+        pd.Index(names, name="variable"),
+        ["estimate", "std_err", "z", "p_value", "lower", "upper"],
+    )
+
+
+def pool_roots(roots: Floats) -> tuple[Floats, Floats]:
+    """Pool tests of one degree of freedom, given their signed roots as (draws, tests).
+
+    A root has variance 1 under the null. Return the squared statistics and the p-values.
+    """
+    added = np.diag(between(roots))
+    z = roots.mean(axis=0) / np.sqrt(1 + added)
+    return z**2, p_value(z, degrees_of_freedom(added / (1 + added), len(roots)))
+
+
+def pool_wald(estimates: Floats, covariances: Sequence[Floats]) -> tuple[float, float]:
+    """Test that a vector is 0, by the rule of Li, Raghunathan and Rubin (1991).
+
+    Return the statistic on the scale of a chi-square, and its p-value.
+    """
+    mean, within, added = combine(estimates, covariances)
+    k, spare = mean.size, mean.size * (len(estimates) - 1)
+    # Scaling keeps the solves accurate where the regressors' units differ widely.
+    scale = np.sqrt(np.diag(within))
+    mean, within, added = mean / scale, *(each / np.outer(scale, scale) for each in (within, added))
+    increase = np.trace(np.linalg.solve(within, added)) / k
+    statistic = float(mean @ np.linalg.solve(within, mean) / (1 + increase))
+    if increase < 1e-5:  # the F's second degrees of freedom then exceed 1e10
+        return statistic, float(special.chdtrc(k, statistic))
+    if spare > 4:
+        df = 4 + (spare - 4) * (1 + (1 - 2 / spare) / increase) ** 2
+    else:
+        df = spare * (1 + 1 / k) * (1 + 1 / increase) ** 2 / 2
+    return statistic, float(special.fdtrc(k, df, statistic / k))

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._estimate import Estimate, Problem
+from ..weights._given import GivenWeights
+from ._estimate import Estimate
 from ._impacts import KINDS
-from ._render import WIDTH, number, wrap
+from ._render import WIDTH, Table, number, wrap
 
 _RULE = "-" * WIDTH
 _ENGINES = {"spreg": "spreg.ML_Lag", "sparse": "sparse maximum likelihood"}
@@ -19,23 +20,16 @@ _CHECKS = {
 }
 
 
-def facts(problem: Problem, estimate: Estimate) -> list[tuple[str, str]]:
-    """List what the summary says of the coarsening, the weights and the run."""
-    locations, kernel, draws, run = (
-        problem.locations,
-        problem.kernel,
-        estimate.draws,
-        estimate.run,
-    )
+def _coarsening_facts(estimate: Estimate) -> list[tuple[str, str]]:
+    locations = estimate.problem.locations
     hidden, cover = locations.n_coarsened, locations.cover
+    fate = ", left out" if hidden and estimate.draws.rows is not None else ""
     lines = [
         ("Rows located", f"{locations.located.sum()}"),
-        (
-            "Rows coarsened",
-            f"{hidden} ({hidden / len(locations.located):.1%})"
-            + (", left out" if hidden and estimate.rows is not None else ""),
-        ),
+        ("Rows coarsened", f"{hidden} ({hidden / len(locations.located):.1%}){fate}"),
     ]
+    if near := int(locations.has_radius.sum()):
+        lines.append(("Within a radius", f"{near} of the coarsened rows"))
     if cover is not None:
         used = np.unique(cover.home[~locations.located]).size
         named = f"{len(cover.levels[0].names)}; " if cover.levels else ""
@@ -44,24 +38,48 @@ def facts(problem: Problem, estimate: Estimate) -> list[tuple[str, str]]:
         lines.append(
             ("Outside own region", f"{locations.n_outside} located rows, left where they are")
         )
-    if run is not None:
+    if estimate.run is not None:
         lines.append(("Intensity", locations.intensity.name))
-    over = " (mean over draws)" if len(draws) > 1 else ""
-    rule = "the mean of y" if problem.islands == "mean" else "zero"
-    lines += [
-        ("Kernel", f"{kernel.name}, bandwidth {kernel.bandwidth:g} ({locations.plane.unit})"),
-        ("Mean neighbours", f"{np.mean([d.mean_neighbours for d in draws]):.1f}{over}"),
-        (
-            "Islands",
-            f"{round(np.mean([d.n_islands for d in draws]), 1):g}{over}; their lag is {rule}",
-        ),
+    return lines
+
+
+def _model_facts(estimate: Estimate) -> list[tuple[str, str]]:
+    problem, design, weights, lines = estimate.problem, estimate.design, estimate.weights, []
+    if design.effects is not None:
+        lines.append(("Fixed effects", design.effects.describe()))
+    if problem.moving is not None:
+        names = ", ".join(problem.moving.regressors.names)
+        lines.append(("Computed from place", names))
+    if problem.rule is None or not weights:
+        return lines
+    over = " (mean over draws)" if len(weights) > 1 else ""
+    neighbours = np.mean([each.mean_neighbours for each in weights])
+    islands = round(np.mean([each.n_islands for each in weights]), 1)
+    if problem.model.has_spillovers and design.islands == "mean":
+        lag = "the mean" if problem.lagged else "the mean of y"
+    else:
+        lag = "zero"
+    unit = "" if isinstance(problem.rule, GivenWeights) else problem.locations.plane.unit
+    return [
+        *lines,
+        problem.rule.describe(unit),
+        ("Mean neighbours", f"{neighbours:.1f}{over}"),
+        ("Islands", f"{islands:g}{over}; their lag is {lag}"),
     ]
+
+
+def facts(estimate: Estimate) -> list[tuple[str, str]]:
+    """List what the summary says of the coarsening, the weights and the run."""
+    lines, run = _coarsening_facts(estimate) + _model_facts(estimate), estimate.run
     if run is None:
-        return [*lines, ("Fitted by", _ENGINES[estimate.engine])]
+        engine = _ENGINES[estimate.engine] if estimate.problem.model.spatial else "least squares"
+        return [*lines, ("Fitted by", engine)]
     verdict = "converged" if run.converged else "NOT converged"
     lines.append(("Convergence", f"{verdict}; {run.description}"))
-    lines += [(_CHECKS[key][0], _CHECKS[key][1].format(value)) for key, value in run.checks.items()]
-    return [*lines, ("Seed", str(estimate.seed))]
+    for key, value in run.checks.items():
+        label, form = _CHECKS.get(key, (key, "{:.3g}"))
+        lines.append((label, form.format(value)))
+    return [*lines, ("Seed", str(run.seed))]
 
 
 def _block(headings: Sequence[str], rows: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
@@ -71,25 +89,29 @@ def _block(headings: Sequence[str], rows: Iterable[tuple[str, Sequence[str]]]) -
     return [_RULE, line("Variable", headings), _RULE, *(line(*row) for row in rows), _RULE]
 
 
-def _fit_lines(model: Any) -> list[str]:
+def _fit_lines(model: Any, estimate: Estimate) -> list[str]:
     def pair(label: str, value: str, other: str = "", second: str = "") -> str:
         return f"{label:<20}:{value:>12}" + (f"{'':16}{other:<22}:{second:>12}" if other else "")
 
     defined = hasattr(model, "logll")
     aic = ("Akaike info criterion", f"{model.aic:.3f}") if defined else ()
     schwarz = ("Schwarz criterion", f"{model.schwarz:.3f}") if defined else ()
+    spatial, spare = estimate.problem.model.spatial, model.n - model.k - estimate.design.n_dummies
+    if spatial is None:
+        fit = [pair("R-squared", f"{model.r2:.4f}"), pair("Adjusted R-squared", f"{model.ar2:.4f}")]
+    else:
+        fit = [pair("Pseudo R-squared", f"{model.pr2:.4f}")]
+    if spatial == "rho":
+        fit.append(f"Spatial Pseudo R-squared:{model.pr2_e:8.4f}")
     return [
         pair("Data set", model.name_ds),
         pair("Weights matrix", model.name_w),
         pair("Dependent Variable", model.name_y, "Number of Observations", str(model.n)),
         pair("Mean dependent var", number(model.mean_y), "Number of Variables", str(model.k)),
-        pair(
-            "S.D. dependent var", number(model.std_y), "Degrees of Freedom", str(model.n - model.k)
-        ),
-        pair("Pseudo R-squared", f"{model.pr2:.4f}"),
-        f"Spatial Pseudo R-squared:{model.pr2_e:8.4f}",
+        pair("S.D. dependent var", number(model.std_y), "Degrees of Freedom", str(spare)),
+        *fit,
         *([pair("Log likelihood", f"{model.logll:.4f}")] if defined else []),
-        pair("Sigma-square ML", number(model.sig2), *aic),
+        pair("Sigma-square ML" if spatial else "Sigma-square", number(model.sig2), *aic),
         pair("S.E of regression", number(model.sig2**0.5), *schwarz),
     ]
 
@@ -100,8 +122,23 @@ def _impact_rows(impacts: pd.DataFrame) -> Iterable[tuple[str, list[str]]]:
         yield "", [f"({number(row[kind + '_std_err'], 5)})" for kind in KINDS]
 
 
-def write(model: Any, lines: list[tuple[str, str]]) -> str:
-    """Write the summary of a result, given its ``facts``."""
+def tables(model: Any, estimate: Estimate) -> list[Table]:
+    """Return the tables behind a result's HTML and LaTeX."""
+    kind, table = estimate.problem.model, model.tidy()
+    notes = ["; ".join(f"{label}: {value}" for label, value in facts(estimate)) + ".", *model.notes]
+    if model.trace is not None:
+        table = table.assign(location_share=model.location_share.to_numpy())
+    title = f"{model._label}: {kind.title} model of {model.name_y}"
+    if not kind.has_spillovers:
+        return [Table.of(title, table, notes)]
+    impacts = model.impacts()[[name for each in KINDS for name in (each, f"{each}_std_err")]]
+    return [Table.of(title, table), Table.of("Impacts", impacts, notes)]
+
+
+def write(model: Any, estimate: Estimate) -> str:
+    """Write the summary of a result."""
+    kind, lines = estimate.problem.model, facts(estimate)
+    statistic = "z-Statistic" if kind.spatial else "t-Statistic"
     coefficients = (
         (
             name,
@@ -115,12 +152,12 @@ def write(model: Any, lines: list[tuple[str, str]]) -> str:
         "",
         f"SUMMARY OF OUTPUT: {model.title}",
         _RULE,
-        *_fit_lines(model),
+        *_fit_lines(model, estimate),
         "",
-        *_block(("Coefficient", "Std.Error", "z-Statistic", "Probability"), coefficients),
+        *_block(("Coefficient", "Std.Error", statistic, "Probability"), coefficients),
     ]
-    if model.k > 2:
-        text += ["", "SPATIAL LAG MODEL IMPACTS (standard errors in brackets)"]
+    if kind.has_spillovers and estimate.design.name_x:
+        text += ["", f"{kind.title.upper()} MODEL IMPACTS (standard errors in brackets)"]
         text += _block(("Direct", "Indirect", "Total"), _impact_rows(model.impacts()))
     text += ["", "COARSENING", _RULE, *(f"{label:<20}: {value}" for label, value in lines)]
     if model.trace is not None:

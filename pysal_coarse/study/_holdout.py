@@ -10,114 +10,87 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_count, check_number, listing
+from .._formula._values import take
 from .._parallel import Workers
-from .._prepare import ESTIMATORS, PLACE_OPTIONS, Prepared, check_methods, prepare, split_options
+from .._prepare import Prepared, prepare, split_options
+from .._problem import Problem, Source
 from .._random import entropy, stream
 from .._typing import Bools, Floats, Seed
 from .._warnings import CoarseWarning, ConvergenceWarning, quietly, warn
-from ..locations._locations import label_columns, locate
-from ..results._render import Displayed, Table
-from ..results._result import LagResult
+from ..estimators._registry import ESTIMATORS, check_methods
+from ..locations._locations import Locations, locate
+from ..locations._patterns import check_pattern, hide
+from ..results._result import Result
+from ..weights._given import GivenWeights
+from ._gaps import Holdout, quantities
+
+_USUAL_METHODS = ("cmi", "fullml", "cip", "srem")
+_KEPT_OPTIONS = ("regions", "intensity", "intensity_bandwidth")
 
 
-def _quantities(model: LagResult) -> pd.DataFrame:
-    """Return the slopes, rho and the total impacts, with their intervals."""
-    table, impacts = (model.tidy().iloc[1:][["estimate", "lower", "upper"]], model.impacts())
-    totals = impacts[["total", "total_lower", "total_upper"]].set_axis(table.columns, axis=1)
-    kinds = ["slope"] * len(totals) + ["rho"] + ["total"] * len(totals)
-    return pd.concat([table, totals]).reset_index().assign(quantity=kinds)
-
-
-class Holdout(Displayed):
-    """The result of :func:`holdout`.
-
-    Attributes
-    ----------
-    table : pandas.DataFrame
-        By method: the mean and the root-mean-square gap in rho; the root-mean-square
-        gap in the slopes, each scaled by its regressor's standard deviation, as a
-        percentage of their length; the share of 95% intervals that hold the
-        reference; and the number of masks on which the fit failed.
-    estimates : pandas.DataFrame
-        Each mask's estimates and intervals, beside the ``reference`` value.
-    reference : LagResult
-        The fit to the located rows with all of their coordinates.
-
-    Examples
-    --------
-    >>> data, regions = pc.study.scenario("A").simulate(seed=0)
-    >>> check = pc.holdout(
-    ...     "y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5,
-    ...     methods=["cip"], seed=0,
-    ... )
-    >>> bool(check.table.loc["CIP", "rho_bias"] < 0)
-    True
-    """
-
-    def __init__(self, reference: LagResult, estimates: pd.DataFrame, notes: list[str]) -> None:
-        self.reference, self.estimates, self.notes = reference, estimates, notes
-        spread = reference.x[:, 1:].std(axis=0)
-        length = np.linalg.norm(reference.betas[1:-1, 0] * spread) or np.nan
-        rows = {}
-        for method, part in estimates.groupby("method", sort=False):
-            done = part.dropna(subset="estimate")
-            gap, kind = done["estimate"] - done["reference"], done["quantity"]
-            held = done["reference"].between(done["lower"], done["upper"])
-            slopes = gap[kind == "slope"] * np.resize(spread, (kind == "slope").sum())
-            rows[method] = {
-                "rho_bias": gap[kind == "rho"].mean(),
-                "rho_gap": np.sqrt((gap[kind == "rho"] ** 2).mean()),
-                "slope_gap_pct": 100 * np.sqrt((slopes**2).mean() * spread.size) / length,
-                **{f"{name}_held": held[kind == name].mean() for name in ("rho", "slope", "total")},
-                "failed": part["mask"].nunique() - done["mask"].nunique(),
-            }
-        self.table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
-
-    def _tables(self) -> list[Table]:
-        title = (
-            "Hold-out check: gaps to the fit with every coordinate (rho = "
-            f"{self.reference.rho:.4f})"
-        )
-        return [Table.of(title, self.table, self.notes)]
+def _hidden(problem: Problem, locations: Locations) -> Problem:
+    """Coarsen the problem, so that no regressor of place keeps a hidden row's true value."""
+    if (moving := problem.moving) is None or not locations.n_coarsened:
+        return replace(problem, locations=locations)
+    x, rows = problem.design.x.copy(), np.flatnonzero(~locations.located)
+    seen = x[locations.located][:, moving.positions]
+    # Each step stands only where the next, and last of all the centroid, is undefined.
+    x[np.ix_(rows, moving.positions)] = seen.mean(axis=0) if len(seen) else 0.0
+    for xy in (locations.draw(stream(0, "stand-in")), locations.centroids()):
+        x = moving.x_at(x, rows, xy)
+    return replace(problem, design=problem.design.with_x(x), locations=locations)
 
 
 def _refit(
     whole: Prepared,
     data: gpd.GeoDataFrame,
-    place: dict[str, Any],
+    placement: dict[str, Any],
     options: dict[str, Any],
     methods: list[str],
     mask: tuple[Bools, int],
 ) -> list[pd.DataFrame | str]:
     """Fit by each method with the masked rows hidden; a failure gives its message."""
     outcomes: list[pd.DataFrame | str] = []
+    options = options | {"seed": mask[1], "n_jobs": 1, "progress": False}
     with quietly():
-        prepared = replace(whole, locations=locate(data, located=~mask[0], **place))
+        try:
+            locations = locate(data, located=~mask[0], **placement)
+            prepared = replace(whole, problem=_hidden(whole.problem, locations))
+        except ValueError as error:
+            return [str(error)] * len(methods)
         for method in methods:
             try:
-                model = prepared.fit(
-                    method, **options | {"seed": mask[1], "n_jobs": 1, "progress": False}
-                )
-                outcomes.append(_quantities(model).assign(converged=model.converged))
+                model = prepared.fit(method, **options)
+                outcomes.append(quantities(model).assign(converged=model.converged))
             except ValueError as error:
                 outcomes.append(str(error))
     return outcomes
 
 
-def _located_part(
-    full: Prepared, data: gpd.GeoDataFrame, region: Any
-) -> tuple[Prepared, gpd.GeoDataFrame, list[Any]]:
+def _located_part(full: Prepared, data: gpd.GeoDataFrame) -> tuple[Prepared, gpd.GeoDataFrame]:
     """Keep the located rows, each labelled with the regions that it was found in."""
-    locations, terms, rows = full.locations, full.terms, full.locations.located
+    locations, rows, problem = full.locations, full.locations.located, full.posed().located_only()
     part = gpd.GeoDataFrame(
-        geometry=data.geometry.array[terms.keep][rows], index=locations.index[rows]
+        geometry=data.geometry.array[full.terms.keep][rows], index=locations.index[rows]
     )
-    names = [column.name for column in label_columns(data, region)]
-    for name, level in zip(names, locations.areas.levels, strict=True):
+    for name, level in zip(problem.source.regions, locations.areas.levels, strict=True):
         part[name] = np.array([*level.names, None], dtype=object)[level.region[rows]]
-    terms = replace(terms, y=terms.y[rows], x=terms.x[rows], keep=np.ones(len(part), dtype=bool))
+    names, moving = list(problem.design.name_x), problem.moving
+    if moving is not None:
+        if lost := [name for name in moving.recipe.names if name not in names]:
+            raise ValueError(
+                f"The located rows cannot estimate {listing(lost)}, so there is no fit to "
+                "check against. Leave that regressor of place out."
+            )
+        table = {name: take(column, np.flatnonzero(rows)) for name, column in moving.table.items()}
+        positions = np.array([names.index(name) for name in moving.recipe.names])
+        moving = replace(moving, table=table, positions=positions)
+    source = Source(part.index, np.ones(len(part), dtype=bool), problem.source.recipe)
     with quietly():
-        return (replace(full, terms=terms, index=part.index, locations=locate(part)), part, names)
+        located = Problem(problem.design, locate(part), problem.rule, source, moving=moving)
+    # The lags are settled once, as a mask could make a regressor constant within regions.
+    lag_x = [names[position] for position in problem.lagged] or None
+    return replace(full, problem=located, lag_x=lag_x, select=list), part
 
 
 def _hiding_chance(full: Prepared, share: float | None) -> Floats:
@@ -140,8 +113,9 @@ def holdout(
     formula: str,
     data: gpd.GeoDataFrame,
     *,
-    methods: Iterable[str] = ("cmi", "fullml", "cip", "srem"),
+    methods: Iterable[str] = _USUAL_METHODS,
     share: float | None = None,
+    pattern: str = "random",
     n_masks: int = 10,
     seed: Seed = None,
     n_jobs: int | None = None,
@@ -157,10 +131,12 @@ def holdout(
     formula, data, seed, n_jobs, progress, **options
         As in :func:`fit`.
     methods : list of str, default ("cmi", "fullml", "cip", "srem")
-        The estimators to check.
+        The estimators to check. The default leaves FullML out where it cannot serve.
     share : float, optional
         The probability of hiding a row. By default, the share of its region that is
         really coarsened. A hidden row keeps its finest label.
+    pattern : {"random", "building", "block", "sparse"}, default "random"
+        Which rows are hidden together, as in :func:`coarsen`.
     n_masks : int, default 10
         How many times to hide and refit.
 
@@ -177,46 +153,60 @@ def holdout(
     >>> check.table.index.tolist()
     ['SREM', 'CIP']
     """
-    methods = check_methods(options.pop("method", methods))
+    is_default = methods is _USUAL_METHODS and "method" not in options
+    methods, pattern = check_methods(options.pop("method", methods)), check_pattern(pattern)
     n_masks, seed = check_count("n_masks", n_masks), entropy(seed)
     for_data, options = split_options(options, methods)
     options = {"engine": "sparse"} | options
-    full = prepare(formula, data, **for_data).with_bandwidth()
-    chance = _hiding_chance(full, share)
-    whole, part, names = _located_part(full, data, for_data["region"])
+    full = prepare(formula, data, **for_data)
+    if isinstance(full.problem.rule, GivenWeights):
+        raise full.problem.rule.refusal("hide some")
+    if is_default:
+        methods = [method for method in methods if full.obstacle(method) is None]
+    chance, full = _hiding_chance(full, share), full.ready_for(methods)
+    whole, part = _located_part(full, data)
     reference = whole.fit("ncm", **options)
-    place = {
-        name: for_data[name] for name in PLACE_OPTIONS if name in for_data and name != "located"
-    }
+    placement = {name: for_data.get(name) for name in _KEPT_OPTIONS}
     # Without polygons, a mask can hide all the rows from which a region was learnt.
-    place |= {"region": names, "anywhere": True}
+    placement |= {"region": list(full.problem.source.regions), "anywhere": True}
     streams = [stream(seed, "mask", number) for number in range(n_masks)]
-    masks = [(rng.random(chance.size) < chance, entropy(rng)) for rng in streams]
+    masks = [(hide(whole.locations.xy, chance, pattern, rng), entropy(rng)) for rng in streams]
     with Workers(n_jobs, progress, "Masks") as workers:
-        done = workers.map(functools.partial(_refit, whole, part, place, options, methods), masks)
+        refit = functools.partial(_refit, whole, part, placement, options, methods)
+        done = workers.map(refit, masks)
 
-    truth, frames, errors = _quantities(reference), [], []
+    manner = "" if pattern == "random" else f", in the pattern {pattern!r}"
+    notes = [
+        f"{n_masks} masks, each hiding about {chance.mean():.0%} of the {chance.size} "
+        f"located rows{manner}.",
+        *full.problem.notes,
+    ]
+    return _gather(reference, methods, done, notes)
+
+
+def _gather(
+    reference: Result, methods: list[str], done: list[list[pd.DataFrame | str]], notes: list[str]
+) -> Holdout:
+    """Put each mask's estimates beside the reference, and report the fits that went wrong."""
+    truth = quantities(reference).set_index(["quantity", "variable"])["estimate"]
+    failure = pd.DataFrame(np.nan, truth.index, ["estimate", "lower", "upper"])
+    frames, errors, short = [], [], 0
     for number, outcomes in enumerate(done):
         for method, outcome in zip(methods, outcomes, strict=True):
             if isinstance(outcome, str):
                 errors.append(outcome)
-                outcome = truth.assign(estimate=np.nan, lower=np.nan, upper=np.nan, converged=False)
-            frames.append(
-                outcome.assign(
-                    reference=truth["estimate"], method=ESTIMATORS[method]._label, mask=number
-                )
-            )
-    notes = [
-        f"{n_masks} masks, each hiding about {chance.mean():.0%} of the {chance.size} "
-        "located rows.",
-        *full.locations.notes,
-    ]
+                found, converged = failure, False
+            else:
+                found, converged = outcome.set_index(truth.index.names), outcome["converged"].all()
+                short += not converged
+            facts = {"method": ESTIMATORS[method]._label, "mask": number, "converged": converged}
+            frames.append(found.reindex(truth.index).assign(reference=truth, **facts).reset_index())
     if errors:
         notes.append(
             warn(f"{len(errors)} fits failed: {listing(dict.fromkeys(errors), 1)}", CoarseWarning)
         )
     estimates = pd.concat(frames, ignore_index=True)
-    if short := len(estimates.query("quantity == 'rho' and not converged")) - len(errors):
+    if short:
         notes.append(
             warn(f"{short} fits did not converge; see estimates['converged'].", ConvergenceWarning)
         )

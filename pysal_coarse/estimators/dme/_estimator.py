@@ -1,26 +1,26 @@
 """The paper's double-marginalisation estimator."""
 
 import functools
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..._checks import check_count
+from ..._draws import Draws
 from ..._parallel import Workers
-from ..._random import entropy, stream
-from ..._typing import Floats, Seed
+from ..._problem import Problem
+from ..._random import stream
+from ..._typing import Floats
 from ..._warnings import ConvergenceWarning, PerformanceWarning, warn
-from ...models._ml import RHO_LIMIT, LagFit, accurate_spectrum, fit_lag
+from ...models._model import Fit, Rows
+from ...models.algebra._determinant import RHO_LIMIT, LogDeterminant
 from ...models.algebra._symmetric import SymmetricMatrix
-from ...results._estimate import Draw, Estimate, Problem, Run, combine_draws
-from ...results._result import LagResult
-from ...weights._bandwidths import check_bandwidth
-from ...weights._links import lag_matrix, mean_neighbours
-from .._baselines import fit_by_drawing, require_located
-from .._problem import make_problem
+from ...results._estimate import Connectivity, DrawFit, Estimate, Run, fit_draws, pool_fits
+from ...weights._links import mean_neighbours
+from .._base import Estimator, require_located
+from .._ordinary import ordinary_fit
+from .._scaled import Scaling, with_dummies, without_dummies
 from . import _cross_entropy
 from ._marginal import MarginalLikelihood
 
@@ -34,9 +34,20 @@ _BIAS_NOTE = (
 )
 
 
+@dataclass(frozen=True)
+class _Search:
+    n_samples: int | None = None
+    elite: float = 0.2
+    smoothing: float = 0.7
+    max_iter: int = 100
+    n_draws: int = 20
+
+
 def _likelihood(problem: Problem, places: Floats) -> tuple[MarginalLikelihood, SymmetricMatrix]:
     design, locations = problem.design, problem.locations
-    matrix = lag_matrix(locations.complete(places), problem.kernel)
+    assert problem.rule is not None
+    matrix = problem.rule.matrix(locations.complete(places))
+    assert isinstance(matrix, SymmetricMatrix)
     return MarginalLikelihood(matrix, design.response, design.basis, locations.located), matrix
 
 
@@ -57,11 +68,9 @@ def _evaluate(problem: Problem, batch: tuple[Floats, Floats]) -> list[float]:
 def _start(problem: Problem) -> tuple[Floats, Floats]:
     """Centre the search on the fit to the located rows, and make it wide."""
     design, rows = problem.design, np.flatnonzero(problem.locations.located)
-    part = design.subset(rows, problem.islands)
-    check_bandwidth(problem.locations.xy[rows], problem.kernel)
-    matrix = lag_matrix(problem.locations.xy[rows], problem.kernel)
-    fit = fit_lag(part.response, part.basis, matrix, stream(0, "traces"), pooled=True)
-    theta, sigma = design.theta(part.betas(fit.theta)), np.sqrt(fit.sig2)
+    part = replace(problem, design=design.subset(rows))
+    fit = fit_draws(part, Draws(part, rows=rows, precise=False))
+    theta, sigma = Scaling(design).theta(fit.betas), np.sqrt(fit.sig2) / design.scale
     mean = np.append(theta[:-1], (np.arctanh(np.clip(theta[-1], -0.95, 0.95)), np.log(sigma)))
     width = max(0.15, 3 / np.sqrt(rows.size))
     return mean, width * np.append(np.full(theta.size - 1, sigma), (1.0, 1.0))
@@ -71,7 +80,8 @@ def _check_cost(problem: Problem, n_samples: int) -> list[str]:
     """Warn of a long search, and refuse one whose factorisations would not fit in memory."""
     locations, n = problem.locations, len(problem.design.y)
     xy = locations.xy[locations.located]
-    neighbours = mean_neighbours(xy, problem.kernel.bandwidth) * n / len(xy)
+    assert problem.rule is not None and problem.rule.bandwidth is not None
+    neighbours = mean_neighbours(xy, problem.rule.bandwidth) * n / len(xy)
     # In the plane, a narrow ordering has rows of about this width.
     width = min(0.3 * np.sqrt(n * neighbours), n / 2)
     each = n * (_PER_LINK * neighbours + _PER_PRODUCT * (neighbours**2 + width**2))
@@ -86,14 +96,22 @@ def _check_cost(problem: Problem, n_samples: int) -> list[str]:
     return [warn(f"{cost}. {remedy}", PerformanceWarning)] if minutes > _PATIENT_MINUTES else []
 
 
-def _draw(problem: Problem, theta: Floats, sig2: float, places: Floats) -> Draw:
+def _draw(problem: Problem, theta: Floats, sig2: float, places: Floats) -> DrawFit:
     """Fit the marginal likelihood at one draw; take W's own traces at DME's theta."""
     likelihood, matrix = _likelihood(problem, places)
     design, rho = problem.design, float(theta[-1])
-    spectrum = accurate_spectrum(matrix, rho, stream(0, "traces"))
-    reduced_form = matrix.solve(rho, design.basis @ theta[:-1])
-    fit = LagFit(*likelihood.maximise(), sig2, np.nan, spectrum, reduced_form)
-    return Draw.of(places, fit, matrix, design.response)
+    scaling, (best, cov) = Scaling(design), likelihood.maximise()
+    lag = design.shift + design.scale * matrix.lag(design.response)
+    reduced_form = design.shift + design.scale * matrix.solve(rho, design.basis @ theta[:-1])
+    fit = Fit(
+        scaling.betas(best),
+        scaling.cov_of_betas(cov),
+        sig2 * design.scale**2,
+        np.nan,
+        Rows(None, lag, reduced_form),
+        spectrum=LogDeterminant().spectrum(matrix, rho),
+    )
+    return DrawFit(fit, Connectivity.of(matrix))
 
 
 def _trace(problem: Problem, path: _cross_entropy.Path) -> pd.DataFrame:
@@ -117,7 +135,7 @@ def _estimate(
     locations, rng = problem.locations, stream(seed, "dme")
     notes = [_BIAS_NOTE, *_check_cost(problem, settings.n_samples)]
     # DME sees y only where the row is located, also when it centres and scales.
-    seen = problem.design.subset(np.flatnonzero(locations.located), problem.islands)
+    seen = problem.design.subset(np.flatnonzero(locations.located))
     problem = replace(problem, design=replace(problem.design, shift=seen.shift, scale=seen.scale))
     sites, homes = locations.sites(rng), locations.areas.home[~locations.located]
 
@@ -129,7 +147,8 @@ def _estimate(
         batches = [(places(len(part)), part) for part in parts]
         return np.concatenate(workers.map(functools.partial(_evaluate, problem), batches))
 
-    check_bandwidth(locations.complete(places(1)[0]), problem.kernel)
+    assert problem.rule is not None
+    notes += problem.rule.check(locations.complete(places(1)[0]))
     path = _cross_entropy.maximise(evaluate, *_start(problem), settings, rng)
     if not path.converged:
         message = (
@@ -138,26 +157,19 @@ def _estimate(
         notes.append(warn(message, ConvergenceWarning))
 
     theta, sig2 = _unpack(path.mean[-_cross_entropy.WINDOW :].mean(axis=0))
-    draws = workers.map(functools.partial(_draw, problem, theta, float(sig2)), places(n_draws))
-    _, within, between = combine_draws(draws)
-    search = np.diag(
-        (path.spread[-1, :-1] * np.append(np.ones(theta.size - 1), 1 - theta[-1] ** 2)) ** 2
-    )
+    draws, scaling = Draws(problem, places(n_draws)), Scaling(problem.design)
+    fits = workers.stream(functools.partial(_draw, problem, theta, float(sig2)), draws.places)
+    fitted = pool_fits(problem, draws, fits)
+    width = path.spread[-1, :-1] * np.append(np.ones(theta.size - 1), 1 - theta[-1] ** 2)
+    search = scaling.cov_of_betas(np.diag(width**2))
     description = f"{len(path.mean)} iterations of {settings.n_samples} samples"
-    run = Run(between, search, path.converged, description, _trace(problem, path))
-    return Estimate(
-        problem.design,
-        theta,
-        within + between + search,
-        float(sig2),
-        draws,
-        run=run,
-        notes=tuple(notes),
-        seed=seed,
+    run = Run(fitted.between, search, path.converged, description, _trace(problem, path), seed)
+    return replace(
+        fitted, betas=scaling.betas(theta), cov=fitted.cov + search, run=run, notes=tuple(notes)
     )
 
 
-class DME(LagResult):
+class DME(Estimator):
     """The double-marginalisation estimator of Arbia and others.
 
     It maximises the likelihood of the located rows' y by the cross-entropy method,
@@ -185,7 +197,7 @@ class DME(LagResult):
 
     See Also
     --------
-    LagResult : The attributes and methods of every fit.
+    Result : The attributes and methods of every fit.
 
     Examples
     --------
@@ -196,31 +208,18 @@ class DME(LagResult):
     """
 
     method, _label, _long_name = "dme", "DME", "DOUBLE MARGINALISATION"
+    _Settings, _lag_model_only = _Search, True
 
-    def __init__(
-        self,
-        y: Any,
-        x: Any,
-        w: Any,
-        *,
-        islands: str = "mean",
-        n_samples: int | None = None,
-        elite: float = 0.2,
-        smoothing: float = 0.7,
-        max_iter: int = 100,
-        n_draws: int = 20,
-        name_y: str | None = None,
-        name_x: Sequence[str] | None = None,
-        name_w: str | None = None,
-        name_ds: str | None = None,
-        seed: Seed = None,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> None:
-        problem = make_problem(y, x, w, islands, name_y, name_x, name_w, name_ds)
+    @classmethod
+    def _run(cls, problem: Problem, settings: _Search, seed: int, workers: Workers) -> Estimate:
+        design, n_samples = problem.design, settings.n_samples
         if n_samples is None:
-            n_samples = max(100, 20 * (problem.design.x.shape[1] + 3))
-        settings = _cross_entropy.Settings(n_samples, elite, smoothing, max_iter)
-        n_draws, seed = check_count("n_draws", n_draws, least=2), entropy(seed)
-        estimate = functools.partial(_estimate, problem, settings, n_draws, seed)
-        super().__init__(problem, fit_by_drawing(problem, estimate, self._label, n_jobs, progress))
+            n_samples = max(100, 20 * (design.x.shape[1] + design.n_dummies + 3))
+        search = _cross_entropy.Settings(
+            n_samples, settings.elite, settings.smoothing, settings.max_iter
+        )
+        n_draws = check_count("n_draws", settings.n_draws, least=2)
+        if not problem.locations.n_coarsened:
+            return ordinary_fit(problem, Draws(problem))
+        estimate = _estimate(with_dummies(problem), search, n_draws, seed, workers)
+        return without_dummies(estimate, problem)

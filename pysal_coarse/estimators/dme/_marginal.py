@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ..._typing import Bools, Floats
-from ...models._ml import best_rho
 from ...models.algebra import _envelope
+from ...models.algebra._determinant import best_rho
 from ...models.algebra._symmetric import SymmetricMatrix
 from . import _normal_equations
 

@@ -1,0 +1,106 @@
+"""Placings of the rows, and the matrices that the models fitted to them share."""
+
+from typing import Any
+
+import numpy as np
+
+from ._problem import Problem
+from ._typing import Floats, Ints
+from .models._design import Design
+from .models._sample import Sample
+from .models.algebra._determinant import LogDeterminant, for_draws
+from .models.algebra._matrix import LagMatrix
+from .weights._rule import Rule
+
+# Kept between fits. With what sampling takes, a million rows then stay under 4 GB.
+_MOST_CACHED_BYTES = 500e6
+_ARRAYS_PER_SAMPLE = 3  # the columns, their lags, and the lags of those
+
+
+class Draws:
+    """Places for the coarsened rows, as (draws, coarsened rows, 2), with the W of each.
+
+    With ``rows``, only those located rows take part. The log-determinants are ``precise``,
+    or else keep a little noise that pooling averages away; by default a lone one is precise.
+    A copy or a pickle leaves the cached matrices behind, which changes no number.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        places: Floats | None = None,
+        *,
+        rows: Ints | None = None,
+        standardise: bool = True,
+        precise: bool | None = None,
+        moves_x: bool = True,
+    ) -> None:
+        self.places = np.empty((1, 0, 2)) if places is None else places
+        self.rows, self._rule, self.standardise = rows, problem.rule, standardise
+        self.moves_x = moves_x and self.places.size > 0
+        self._precise = len(self.places) == 1 if precise is None else precise
+        self._xy, self._design = problem.locations.xy, problem.design
+        self._coarsened = np.flatnonzero(~problem.locations.located)
+        self._determinants: list[LogDeterminant] = []
+        self._n_cached = 1
+        self._matrices: dict[int, LagMatrix] = {}
+        self._samples: dict[int, Sample] = {}
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_matrices": {}, "_samples": {}}
+
+    @property
+    def rule(self) -> Rule:
+        """Who is a neighbour."""
+        if self._rule is None:
+            raise ValueError("This fit has no weights. Fit again with bandwidth= or k=.")
+        return self._rule
+
+    def xy(self, number: int) -> Floats:
+        """Return the coordinates of the fitted rows at one draw."""
+        if self.rows is not None:
+            return self._xy[self.rows]
+        xy = self._xy.copy()
+        xy[self._coarsened] = self.places[number]
+        return xy
+
+    def matrix(self, number: int) -> LagMatrix:
+        """Return the W of one draw."""
+        if number in self._matrices:
+            return self._matrices[number]
+        matrix = self.rule.matrix(self.xy(number), self.standardise)
+        if number < self._n_cached:
+            self._matrices[number] = matrix
+        return matrix
+
+    def share_work(self) -> None:
+        """Set up what the draws share. Call it before spreading tasks that use W."""
+        if self._determinants:
+            return
+        each = self.matrix(0).nbytes + _ARRAYS_PER_SAMPLE * self._design.columns.nbytes
+        self._n_cached = max(int(_MOST_CACHED_BYTES // each), 1)
+        if self._precise:
+            self._determinants = [LogDeterminant() for _ in self.places]
+        else:
+            self._determinants = for_draws(self.matrix, max(len(self), 2))
+
+    def design(self, problem: Problem, number: int) -> Design:
+        """Return the design with the regressors of place evaluated at one draw."""
+        if problem.moving is None or not self.moves_x:
+            return problem.design
+        x = problem.moving.x_at(problem.design.x, self._coarsened, self.places[number])
+        return problem.design.with_x(x)
+
+    def sample(self, problem: Problem, number: int) -> Sample:
+        """Return a problem's data at the W of one draw."""
+        reusable = problem.design is self._design and number < self._n_cached
+        if reusable and number in self._samples:
+            return self._samples[number]
+        design = self.design(problem, number)
+        sample = Sample(design, self.matrix(number), self._determinants[number])
+        if reusable:
+            self._samples[number] = sample
+        return sample

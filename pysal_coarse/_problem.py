@@ -1,0 +1,131 @@
+"""The checked input of an estimator: the data, and the choices of model and neighbours."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ._checks import listing
+from ._typing import Bools, Ints
+from ._warnings import warn
+from .locations._locations import Locations
+from .models._design import Design, estimable
+from .models._lag import LAG
+from .models._model import Model
+from .place._bind import Moving
+from .weights._rule import Rule
+
+
+@dataclass(frozen=True)
+class Source:
+    """The formula and the frame behind a problem, for predictions and per-row output.
+
+    ``placement`` holds those options of ``locate`` that name a column, and ``profile``
+    builds the table behind an automatic bandwidth or k.
+    """
+
+    index: pd.Index
+    kept: Bools
+    recipe: Any = None
+    placement: dict[str, Any] = field(default_factory=dict)
+    #: The polygons that the user gave for each column of regions, finest first.
+    regions: dict[Any, gpd.GeoSeries | None] = field(default_factory=dict)
+    profile: Callable[[], pd.DataFrame] | None = None
+    #: The likelihood at each value that a search for the rule tried, and what it had to say.
+    tried: dict[Any, float] = field(default_factory=dict)
+    choice_notes: tuple[str, ...] = ()
+    #: Each row's position in the arrays that the user passed, if they were reordered.
+    position: Ints | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What is to be fitted. ``rule`` is None only if nothing needs neighbours.
+
+    ``lagged`` holds the positions of the regressors that get a ``W_`` column, and
+    ``moving`` evaluates those that depend on the place.
+    """
+
+    design: Design
+    locations: Locations
+    rule: Rule | None
+    source: Source
+    model: Model = LAG
+    lagged: tuple[int, ...] = ()
+    moving: Moving | None = None
+    notes: tuple[str, ...] = ()
+    name_w: str = "unknown"
+    name_ds: str = "unknown"
+
+    def with_model(
+        self, model: Model, lag_x: Any, select: Callable[[list[str]], Sequence[str]]
+    ) -> "Problem":
+        """Choose the regression. ``select`` turns ``lag_x`` into names of columns."""
+        check_lag_x(model, lag_x)
+        if not model.lags_x:
+            return replace(self, model=model, lagged=())
+        names, notes = self.design.name_x, self.notes
+        if lag_x is not None:
+            chosen = select([lag_x] if isinstance(lag_x, str) else list(lag_x))
+        else:
+            regional = self._constant_within_regions()
+            chosen = [name for name, skip in zip(names, regional, strict=True) if not skip]
+            if regional.any():
+                left_out = listing(np.array(names)[regional])
+                notes += (f"Not lagged, being constant within every region: {left_out}.",)
+        if not chosen:
+            raise ValueError(
+                f"model={model.name!r} needs a regressor to lag, and has none. Those that are "
+                "constant within every region are lagged only if lag_x names them."
+            )
+        lagged = tuple(position for position, name in enumerate(names) if name in chosen)
+        if taken := {f"W_{names[position]}" for position in lagged} & set(names):
+            raise ValueError(f"{listing(taken)} would name both a column and a lag. Rename it.")
+        return replace(self, model=model, lagged=lagged, notes=notes)
+
+    def _constant_within_regions(self) -> Bools:
+        x, cover = self.design.x, self.locations.cover
+        if cover is None or not cover.levels:
+            return np.zeros(x.shape[1], dtype=bool)
+        region = cover.levels[0].region
+        rows = np.flatnonzero(region >= 0)
+        _, first, which = np.unique(region[rows], return_index=True, return_inverse=True)
+        if first.size == rows.size:  # no region has two rows to differ
+            return np.zeros(x.shape[1], dtype=bool)
+        return (x[rows] == x[rows[first[which]]]).all(axis=0)
+
+    def located_design(self) -> Design:
+        """Return the located rows' design, less the columns that they cannot estimate."""
+        design, rows = self.design, np.flatnonzero(self.locations.located)
+        if rows.size == len(design.y):
+            return design
+        if rows.size < design.x.shape[1] + 4:
+            return design.subset(rows)  # whose error counts the rows
+        effects = design.effects.subset(rows) if design.effects else None
+        return design.subset(rows, estimable(design.x[rows], effects))
+
+    def located_only(self) -> "Problem":
+        """Return the problem with the located rows' design, warning of lost columns."""
+        design, notes = self.located_design(), self.notes
+        if lost := [name for name in self.design.name_x if name not in design.name_x]:
+            message = (
+                f"{listing(lost)} cannot be estimated from the located rows, in which it is "
+                "constant or collinear with the other regressors (as when a category occurs "
+                "only among coarsened rows), and was left out. method='cmi' uses every row."
+            )
+            notes += (warn(message),)
+        wanted = {self.design.name_x[position] for position in self.lagged}
+        lagged = tuple(position for position, name in enumerate(design.name_x) if name in wanted)
+        return replace(self, design=design, lagged=lagged, notes=notes)
+
+
+def check_lag_x(model: Model, lag_x: Any) -> None:
+    """Refuse ``lag_x`` where the model would ignore it."""
+    if lag_x is not None and not model.lags_x:
+        raise ValueError(
+            f"model={model.name!r} has no lags of x. Leave lag_x out, or use model='durbin', "
+            "'durbin_error' or 'slx'."
+        )

@@ -1,0 +1,98 @@
+"""Fits along a range of bandwidths or of k, and the choice of one."""
+
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._problem import Problem
+from ._warnings import quietly
+from .estimators._baselines import SREM
+from .models._design import Design
+from .models._lag import highest_likelihood
+from .models._sample import Sample
+from .models.algebra._matrix import LagMatrix
+from .models.algebra._spectrum import Spectrum
+from .results._impacts import KINDS
+from .results._result import Result
+from .weights._band import Band
+from .weights._nearest import Nearest
+from .weights._rule import Rule
+from .weights._selection import Choice, choose_rule
+
+
+def _lag_likelihood(design: Design, matrix: LagMatrix, spectrum: Spectrum) -> float:
+    return highest_likelihood(Sample(design, matrix), spectrum)
+
+
+def choose(problem: Problem, kernel: Any, nearest: bool) -> Choice:
+    """Search by the lag model's likelihood on the located rows."""
+    located = problem.locations.located
+    if not located.any():
+        what, remedy = ("k", "a number") if nearest else ("the bandwidth", "bandwidth=")
+        raise ValueError(f"There are no located rows to choose {what} from. Pass {remedy}.")
+    return choose_rule(
+        problem.locations.xy[located],
+        functools.partial(_lag_likelihood, problem.located_design()),
+        kernel=kernel,
+        nearest=nearest,
+        share_located=float(located.mean()),
+    )
+
+
+def fit_located(problem: Problem) -> Result:
+    """Fit to the located rows."""
+    return SREM._of(problem, SREM._estimate_for(problem, engine="sparse"))
+
+
+def _row(model: Result, logll: float) -> dict[str, float]:
+    weights, impacts, spatial = (
+        model._estimate.weights,
+        model.impacts(),
+        model._problem.model.spatial,
+    )
+    row = {
+        "logll": logll,
+        "neighbours": float(np.mean([each.mean_neighbours for each in weights])),
+        "islands": float(np.mean([each.n_islands for each in weights])),
+    }
+    if spatial:
+        row |= {spatial: model.betas[-1, 0], f"{spatial}_std_err": model.std_err[-1]}
+    cells = zip(impacts.index, impacts[list(KINDS)].to_numpy(), strict=True)
+    for name, values in cells:
+        row |= {f"{kind} {name}": value for kind, value in zip(KINDS, values, strict=True)}
+    return row
+
+
+def tabulate(
+    problem: Problem, rules: Iterable[Rule], fit: Callable[[Rule], Result] | None = None
+) -> pd.DataFrame:
+    """Fit under each rule, by default to the located rows, which always give the likelihood."""
+    rows, name = {}, "bandwidth"
+    for rule in rules:
+        under = replace(problem, rule=rule)
+        located = fit_located(under) if problem.locations.located.any() else None
+        model = fit(rule) if fit else located or fit_located(under)
+        name = "bandwidth" if rule.k is None else "k"
+        rows[getattr(rule, name)] = _row(model, located.logll if located else np.nan)
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(name)
+    table.attrs["unit"] = problem.locations.plane.unit
+    return table
+
+
+def lag_profile(problem: Problem, tried: dict[Any, float]) -> pd.DataFrame:
+    """Tabulate the lag model at the values that the search for the problem's rule tried."""
+    assert problem.rule is not None
+    with quietly():  # a poor trial may put rho on its boundary, which is no fault
+        table = tabulate(problem, [_resized(problem.rule, value) for value in tried])
+    return table.assign(logll=list(tried.values()))
+
+
+def _resized(rule: Rule, value: Any) -> Rule:
+    """Return the same kind of rule, with another bandwidth or k."""
+    if isinstance(rule, Band):
+        return Band(replace(rule.kernel, bandwidth=float(value)))
+    return Nearest(value)

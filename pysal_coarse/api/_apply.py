@@ -1,0 +1,101 @@
+"""Fitting the user's own estimator at each draw."""
+
+import contextlib
+import functools
+import io
+import re
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._draws import Draws
+from .._parallel import Workers
+from .._problem import Problem
+from .._warnings import warn
+from ..models._design import Design
+from ..results._draws import weights_at
+from ..results._pool import Pooled, read_model
+
+_MOST_DUMMY_BYTES = 1e9
+# The variance that the islands' zeros add to the lag of y, as a share of y's own.
+_MOST_ISLAND_VARIANCE = 0.25
+
+
+@contextlib.contextmanager
+def _without_spregs_names() -> Iterator[None]:
+    """Pass on what is printed, but for the name that each of spreg's classes prints."""
+    printed = io.StringIO()
+    try:
+        with contextlib.redirect_stdout(printed):
+            yield
+    finally:
+        name = r"(?m)^((GMM?|ML)_\w+|OLS\w*|TSLS\w*)*\n"
+        sys.stdout.write(re.sub(name, "", printed.getvalue()))
+
+
+def _fit_draw(
+    function: Callable[..., Any], problem: Problem, draws: Draws, centre: bool, number: int
+) -> tuple[Any, float]:
+    """Return the user's model, and the share of the rows that are islands."""
+    design, w = draws.design(problem, number), weights_at(problem.locations, draws, number)
+    y, x = design.y[:, None].copy(), design.x.copy()
+    if centre:
+        y, x = y - y.mean(), x - x.mean(axis=0)
+    if design.effects is not None:
+        x = np.hstack([x, design.effects.dummies.toarray()])
+    model = function(y, x, w)
+    read_model(model)  # refuses what cannot be pooled before more is fitted
+    return model, draws.matrix(number).n_islands / len(y)
+
+
+def _names(model: Any, design: Design) -> dict[str, str | None]:
+    """Put the formula's names in the place of spreg's ``var_1``; dummies get None."""
+    names, count = read_model(model)[0], len(design.name_x)
+    numbers = {name: re.search(r"(?<![^_])var_(\d+)$", name) for name in names}
+    used = {int(found[1]) for found in numbers.values() if found}
+    renamed: dict[str, str | None] = {"dep_var": design.name_y}
+    renamed |= {name: name[:-7] + design.name_y for name in names if name.endswith("W_dep_var")}
+    if used != set(range(1, count + design.n_dummies + 1)):
+        return renamed  # the function chose among the columns, so a number tells nothing
+    for name, found in numbers.items():
+        if found:
+            column = int(found[1]) - 1
+            renamed[name] = (
+                name[: found.start()] + design.name_x[column] if column < count else None
+            )
+    return renamed
+
+
+def _island_notes(design: Design, share: float, names: list[str]) -> list[str]:
+    if not share or design.islands != "mean" or not any("W_" in name for name in names):
+        return []
+    message = (
+        f"spreg gives the islands ({share:.1%} of the rows) a lag of 0, so the estimates depend "
+        "on the origin of what is lagged. Pass centre=True to give them the mean, as fit does."
+    )
+    matters = share * (design.shift / design.scale) ** 2 > _MOST_ISLAND_VARIANCE
+    return [warn(message) if matters else message]
+
+
+def pool_function(
+    function: Callable[..., Any], problem: Problem, draws: Draws, centre: bool, workers: Workers
+) -> Pooled:
+    """Call ``function(y, x, w)`` at each draw, and pool the models."""
+    design = problem.design
+    if not callable(function):
+        raise TypeError(f"apply takes a function of y, x and w, not {type(function).__name__}.")
+    if 8 * len(design.y) * design.n_dummies > _MOST_DUMMY_BYTES:
+        raise ValueError(
+            f"apply needs a column for each of the {design.n_dummies:,} fixed effects, which is "
+            f"too many for {len(design.y):,} rows. Pass a formula without them, or use fit."
+        )
+    task = functools.partial(_fit_draw, function, problem, draws, centre)
+    with _without_spregs_names():
+        models, islands = zip(*workers.map(task, range(len(draws))), strict=True)
+    if centre:
+        notes = ["y and x were centred, which changes the constant."]
+    else:
+        notes = _island_notes(design, float(np.mean(islands)), read_model(models[0])[0])
+    return Pooled._of(list(models), _names(models[0], design), notes)

@@ -1,0 +1,144 @@
+"""One model, by one method."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import geopandas as gpd
+
+from .._prepare import prepare, split_options
+from .._typing import Seed
+from ..estimators._registry import check_method
+from ..results._result import Result
+
+
+def fit(
+    formula: str,
+    data: gpd.GeoDataFrame,
+    *,
+    region: Any = None,
+    regions: Any = None,
+    model: str = "lag",
+    lag_x: str | Sequence[str] | None = None,
+    bandwidth: float | None = None,
+    k: int | str | None = None,
+    kernel: str | Callable[..., Any] = "uniform",
+    w: Any = None,
+    located: Any = None,
+    radius: Any = None,
+    place: Mapping[str, Any] | None = None,
+    method: str = "cmi",
+    islands: str = "mean",
+    missing: str = "raise",
+    intensity: Any = None,
+    intensity_bandwidth: float | None = None,
+    anywhere: bool = False,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Result:
+    """Fit a spatial regression to rows of which some have only a region.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"np.log(price) ~ np.log(size) + age | year"``, with fixed effects after
+        the bar. A formula is code: take it only from a source that you trust.
+    data : geopandas.GeoDataFrame
+        The rows. One without a point is coarsened; one whose geometry is a polygon
+        lies somewhere in it.
+    region : str or list of str, optional
+        The column with each row's region, or several, finest first.
+    regions : geopandas.GeoDataFrame, or a list or dict of them, optional
+        The polygons, keyed by the column named ``region``, or else by their index.
+        Without them, each region's extent is learnt from its located rows.
+    model : {"lag", "error", "durbin", "durbin_error", "slx", "ols"}, default "lag"
+        The regression.
+    lag_x : list of str, optional
+        The terms that get a ``W_`` column in the Durbin and SLX models. By default all,
+        but for those that are constant within every region.
+    bandwidth : float, optional
+        The distance within which rows are neighbours, in the CRS's units, or in metres
+        for longitude and latitude. By default, the one with the highest likelihood on
+        the located rows.
+    k : int or "auto", optional
+        Take the k nearest rows as neighbours, in place of a bandwidth. ``"auto"``
+        chooses k as the bandwidth is chosen.
+    kernel : str or callable, default "uniform"
+        See :class:`KernelW`.
+    w : libpysal.weights.W or libpysal.graph.Graph, optional
+        Your own weights, in place of a bandwidth or k, if no row is coarsened.
+    located : str or array, optional
+        Which rows' points are real: booleans, 0/1 or yes/no. By default, all points.
+    radius : str or array, optional
+        A coarsened row with a point and a finite radius lies within that distance of the
+        point, and inside its region. See :func:`radius_from`.
+    place : dict, optional
+        Regressors that are computed from the place, by name: those of
+        :mod:`pysal_coarse.place`, or functions ``f(x, y)`` in the data's CRS.
+    method : {"cmi", "fullml", "dme", "cip", "srem", "rem", "ncm"}, default "cmi"
+        What is done about coarsened rows. ``"fullml"``, ``"dme"`` and ``"rem"`` take only
+        the lag model, with a bandwidth and without ``place``.
+    islands : {"mean", "zero"}, default "mean"
+        The lag of a row without neighbours: the mean of what is lagged, or 0 as in spreg.
+    missing : {"raise", "drop"}, default "raise"
+        What to do with rows whose y or x is missing or infinite, or that have neither
+        a point nor a region of known extent.
+    intensity : {"kernel", "uniform"}, callable or geopandas.GeoDataFrame, optional
+        Where rows tend to lie: a kernel estimate from the located rows (the default,
+        if there are any), everywhere alike, ``f(x, y)`` in the data's CRS, or
+        candidate points with an optional column ``weight``.
+    intensity_bandwidth : float, optional
+        The standard deviation of the kernel estimate. By default, cross-validated.
+    anywhere : bool, default False
+        Let a coarsened row with no known region lie anywhere in the study area.
+    seed : int, optional
+        One seed gives one result, whatever ``n_jobs`` is.
+    n_jobs : int, optional
+        Threads, or -1 for all cores. By default up to 4, or what an enclosing
+        ``joblib.parallel_config`` says.
+    progress : bool, optional
+        Show a progress bar. By default, on long runs in a terminal or notebook.
+    **options
+        Settings of the estimator's class, such as ``n_imputations`` or ``engine``.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> sales = pc.coarsen(pc.datasets.athens(), share=0.4, seed=0)
+    >>> model = pc.fit(
+    ...     "np.log(price) ~ np.log(size) + age", sales, region="department",
+    ...     regions=pc.datasets.athens_departments(), bandwidth=400, seed=0,
+    ... )
+    >>> round(model.rho, 1)
+    0.6
+    """
+    method = check_method(method)
+    split_options(options, [method])
+    prepared = prepare(
+        formula,
+        data,
+        methods=[method],
+        model=model,
+        lag_x=lag_x,
+        bandwidth=bandwidth,
+        kernel=kernel,
+        k=k,
+        w=w,
+        place=place,
+        islands=islands,
+        missing=missing,
+        region=region,
+        regions=regions,
+        located=located,
+        radius=radius,
+        intensity=intensity,
+        intensity_bandwidth=intensity_bandwidth,
+        anywhere=anywhere,
+    )
+    return prepared.ready_for([method]).fit(
+        method, seed=seed, n_jobs=n_jobs, progress=progress, **options
+    )

@@ -1,0 +1,288 @@
+"""Draws of the unknown places, to which any model can be fitted."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from .._parallel import Workers
+from .._prepare import Prepared
+from .._problem import check_lag_x
+from .._warnings import warn
+from ..estimators._base import workers_for
+from ..estimators._cmi import CalibratedMI, draws_of, pooled_fit
+from ..imputation._sampling import Placings
+from ..models._registry import MODELS, find_model
+from ..place._regressors import read_place
+from ..results import _draws
+from ..results._comparison import Comparison
+from ..results._estimate import Estimate, fit_draws
+from ..results._pool import Pooled
+from ..results._render import Displayed, Table
+from ..results._tests import specification_tests
+from ._apply import pool_function
+from ._reformulate import reformulate
+from ._saving import save
+from ._settings import Settings
+
+
+class Imputation(Displayed):
+    """Plausible places for the coarsened rows, from :func:`impute` or :func:`load`.
+
+    The draws do not depend on the model, so no method here samples again.
+
+    Attributes
+    ----------
+    formula : str
+        The formula that the draws know of.
+    n_imputations : int
+        The number of draws; 1 if no row is coarsened.
+    bandwidth, k : float, int or None
+        Who is a neighbour, as given or chosen.
+    seed : int
+        The seed that repeats the draws.
+    converged : bool
+        Whether the sampler had settled.
+    notes : list of str
+        The remarks and warnings so far.
+
+    Examples
+    --------
+    >>> data, regions = pc.study.scenario("A").simulate(seed=0)
+    >>> places = pc.impute("y ~ x1 + x2", data, region="region", regions=regions, k=8, seed=0)
+    >>> places.n_imputations, places.k
+    (20, 8)
+    """
+
+    def __init__(
+        self,
+        prepared: Prepared,
+        placings: Placings | None,
+        seed: int,
+        data: gpd.GeoDataFrame,
+        options: dict[str, Any],
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> None:
+        problem = prepared.problem
+        # Nothing is left to choose, and a callable kernel might not pickle.
+        self._prepared, self._placings = replace(prepared, kernel="uniform"), placings
+        self._draws, self._n_jobs, self._progress = draws_of(problem, placings), n_jobs, progress
+        self._settings = Settings.of(options, data, problem)
+        self._place = read_place(options.get("place"), data)
+        self._rows = data[prepared.terms.keep].copy()
+        self._rows.loc[~problem.locations.located, data.geometry.name] = None
+        self.formula, self.seed = prepared.terms.recipe.formula, seed
+        self.n_imputations = len(self._draws)
+        self.bandwidth, self.k = self._draws.rule.bandwidth, self._draws.rule.k
+        self.converged = placings.converged if placings else True
+        self.notes = [*problem.notes, *(placings.notes if placings else ())]
+
+    def _tables(self) -> list[Table]:
+        locations = self._prepared.locations
+        rows = [
+            ["Formula", self.formula],
+            ["Rows located", str(locations.located.sum())],
+            ["Rows coarsened", str(locations.n_coarsened)],
+            list(self._draws.rule.describe(locations.plane.unit)),
+        ]
+        if self._placings is not None:
+            rows += [["Draws", self._placings.description], ["Seed", str(self.seed)]]
+        return [Table("Imputation of the places", rows, self.notes)]
+
+    def _workers(self) -> Workers:
+        return workers_for(self._prepared.problem, self._n_jobs, self._progress, "Fits")
+
+    def _with_formula(self, formula: str | None) -> Prepared:
+        if formula is None:
+            return self._prepared
+        if isinstance(formula, str) and formula.lower() in MODELS:
+            raise ValueError(f"{formula!r} is not a formula. Pass it as model={formula!r}.")
+        return reformulate(self._prepared, formula, self._rows, self._place)
+
+    def _fit(self, prepared: Prepared, model: str, lag_x: Any) -> CalibratedMI:
+        problem = replace(prepared, model=find_model(model), lag_x=lag_x).posed()
+        with self._workers() as workers:
+            estimate = pooled_fit(problem, self._draws, self._placings, self.seed, workers)
+        return CalibratedMI._of(problem, estimate)
+
+    def fit(
+        self,
+        formula: str | None = None,
+        *,
+        model: str = "lag",
+        lag_x: str | Sequence[str] | None = None,
+    ) -> CalibratedMI:
+        """Fit a model to each draw, and pool the fits.
+
+        The numbers are those of :func:`fit` with the same arguments and seed.
+
+        Parameters
+        ----------
+        formula : str, optional
+            By default, that of the imputation. Another must have the same y, and may leave
+            regressors out. One that the imputation never saw gets a warning.
+        model, lag_x
+            As in :func:`fit`.
+
+        Examples
+        --------
+        >>> data, regions = pc.study.scenario("A").simulate(seed=0)
+        >>> places = pc.impute("y ~ x1 + x2", data, region="region", regions=regions, k=8, seed=0)
+        >>> places.fit("y ~ x1", model="durbin").name_x
+        ['CONSTANT', 'x1', 'W_x1', 'W_y']
+        """
+        return self._fit(self._with_formula(formula), model, lag_x)
+
+    def compare(
+        self,
+        models: str | Iterable[str] = tuple(MODELS),
+        formula: str | None = None,
+        *,
+        lag_x: str | Sequence[str] | None = None,
+    ) -> Comparison:
+        """Fit several models, and show them in one table.
+
+        Parameters
+        ----------
+        models : list of str, optional
+            By default, all six.
+        formula, lag_x
+            As in :meth:`fit`. ``lag_x`` goes to the models that lag x.
+
+        Examples
+        --------
+        >>> data, regions = pc.study.scenario("A").simulate(seed=0)
+        >>> places = pc.impute("y ~ x1 + x2", data, region="region", regions=regions, k=8, seed=0)
+        >>> places.compare(["lag", "error"]).to_frame().columns.tolist()
+        ['lag', 'error']
+        """
+        kinds = [find_model(name) for name in ([models] if isinstance(models, str) else models)]
+        if not kinds:
+            raise ValueError("models is empty. Name some, such as ['lag', 'error'].")
+        if not any(kind.lags_x for kind in kinds):
+            check_lag_x(kinds[0], lag_x)
+        prepared, fits = self._with_formula(formula), {}
+        for kind in kinds:
+            fits[kind.name] = self._fit(prepared, kind.name, lag_x if kind.lags_x else None)
+        return Comparison(fits)
+
+    def _durbin(self, prepared: Prepared, lag_x: Any, workers: Workers) -> Estimate | None:
+        """Return the Durbin fit, or None with a warning if the data allow none."""
+        durbin = replace(prepared, model=MODELS["durbin"], lag_x=lag_x)
+        try:
+            return fit_draws(durbin.posed(), self._draws, workers)
+        except ValueError as error:
+            if lag_x is not None:
+                raise
+            warn(f"There is no common-factor test, which needs the Durbin model. {error}")
+            return None
+
+    def tests(
+        self, formula: str | None = None, *, lag_x: str | Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """Return the tests that choose among the models, pooled over the draws.
+
+        Parameters
+        ----------
+        formula, lag_x
+            As in :meth:`fit`. ``lag_x`` is for the Durbin model of the last test.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``statistic``, on the scale of a chi-square, and the ``p_value`` of
+            ``lm_lag``, ``lm_error``, ``robust_lm_lag`` and ``robust_lm_error``, which test
+            least squares, and of ``common_factor``, which tests the error model against
+            the Durbin model.
+
+        Examples
+        --------
+        >>> data, regions = pc.study.scenario("A").simulate(seed=0)
+        >>> places = pc.impute("y ~ x1 + x2", data, region="region", regions=regions, k=8, seed=0)
+        >>> bool(places.tests().loc["lm_lag", "p_value"] < 0.01)
+        True
+        """
+        prepared = self._with_formula(formula)
+        with self._workers() as workers:
+            durbin = self._durbin(prepared, lag_x, workers)
+            return specification_tests(prepared.problem, self._draws, durbin, workers)
+
+    def apply(
+        self, function: Callable[..., Any], formula: str | None = None, *, centre: bool = False
+    ) -> Pooled:
+        """Fit one of spreg's estimators to each draw, and pool the fits as :func:`pool` does.
+
+        Parameters
+        ----------
+        function : callable
+            Takes y as (n, 1), x as (n, k) without the constant, and a libpysal ``W``, in the
+            order of the data's rows; returns a fitted model. Fixed effects are dummies
+            in the last columns of x.
+        formula : str, optional
+            As in :meth:`fit`.
+        centre : bool, default False
+            Centre y and x. spreg gives an island a lag of 0, which is then their mean.
+
+        Examples
+        --------
+        >>> import spreg
+        >>> data, regions = pc.study.scenario("A").simulate(seed=0)
+        >>> places = pc.impute("y ~ x1 + x2", data, region="region", regions=regions, k=8, seed=0)
+        >>> places.apply(lambda y, x, w: spreg.GM_Lag(y, x, w=w, robust="white")).name_x
+        ['CONSTANT', 'x1', 'x2', 'W_y']
+        """
+        problem = self._with_formula(formula).problem
+        # spreg holds the interpreter, and the function need not be safe in threads.
+        with Workers(self._n_jobs, self._progress, "Fits", small=True) as workers:
+            return pool_function(function, problem, self._draws, centre, workers)
+
+    def location_draws(self) -> gpd.GeoDataFrame:
+        """Return the imputed positions, as :meth:`Result.location_draws` does.
+
+        Examples
+        --------
+        >>> data, regions = pc.study.scenario("A").simulate(seed=0)
+        >>> places = pc.impute("y ~ x1 + x2", data, region="region", regions=regions, k=8, seed=0)
+        >>> places.location_draws()["draw"].nunique()
+        20
+        """
+        return _draws.location_draws(self._prepared.locations, self._draws)
+
+    def weights_draws(self) -> list[Any]:
+        """Return the ``libpysal.weights.W`` of each draw.
+
+        Examples
+        --------
+        >>> data, regions = pc.study.scenario("A").simulate(seed=0)
+        >>> places = pc.impute("y ~ x1 + x2", data, region="region", regions=regions, k=8, seed=0)
+        >>> places.weights_draws()[0].n
+        250
+        """
+        return _draws.weights_draws(self._prepared.locations, self._draws)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the draws and the settings to a zip file, for :func:`load`.
+
+        It holds no located row's coordinates, y or x. It does hold the imputed positions,
+        and publishing those could weaken a privacy mask.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path
+            An earlier file is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> import os, tempfile
+        >>> places = pc.impute("price ~ size", pc.datasets.athens(), k=8)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     places.save(f"{folder}/places.zip")
+        ...     os.listdir(folder)
+        ['places.zip']
+        """
+        save(Path(path), self._prepared.problem, self._settings, self._placings, self.seed)

@@ -1,0 +1,115 @@
+"""The two ways to an imputation: from the data, and from a file."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+
+from .._prepare import prepare, split_options
+from .._random import entropy
+from .._typing import Seed
+from ..estimators._base import workers_for
+from ..estimators._cmi import Sampling, sample
+from ..locations._points import geometry_of_rows
+from ._imputation import Imputation
+from ._saving import Saved
+
+
+def impute(
+    formula: str,
+    data: gpd.GeoDataFrame,
+    *,
+    n_imputations: int | None = None,
+    n_rounds: int | None = None,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Imputation:
+    """Draw plausible places for the coarsened rows once, to fit any model to them.
+
+    Parameters
+    ----------
+    formula : str
+        y, and every regressor that you may want to fit.
+    data : geopandas.GeoDataFrame
+        The rows. If none is coarsened, there is nothing to draw, and the fits are ordinary.
+    n_imputations, n_rounds
+        As in :class:`CalibratedMI`.
+    seed, n_jobs, progress, **options
+        As in :func:`fit`: ``region``, ``regions``, ``bandwidth`` or ``k``, ``place`` and the
+        rest, but not ``model``, ``lag_x`` or ``method``.
+
+    Returns
+    -------
+    Imputation
+
+    Examples
+    --------
+    >>> sales = pc.coarsen(pc.datasets.athens(), share=0.4, seed=0)
+    >>> places = pc.impute(
+    ...     "np.log(price) ~ np.log(size) + age", sales, region="department",
+    ...     regions=pc.datasets.athens_departments(), k=8, seed=0,
+    ... )
+    >>> places.fit(model="error").name_x
+    ['CONSTANT', 'np.log(size)', 'age', 'lambda']
+    """
+    for name in options.keys() & {"model", "lag_x"}:
+        raise TypeError(f"The draws serve every model. Pass {name}= to the imputation's fit.")
+    options, others = split_options(options, ["cmi"])
+    for name in others:
+        raise TypeError(f"impute takes its names from the formula, and has no option {name!r}.")
+    prepared, seed = prepare(formula, data, **options).with_bandwidth(), entropy(seed)
+    with workers_for(prepared.problem, n_jobs, progress, "CalibratedMI") as workers:
+        placings = sample(prepared.problem, Sampling(n_imputations, n_rounds), seed, workers)
+    return Imputation(prepared, placings, seed, data, options, n_jobs, progress)
+
+
+def load(
+    path: str | os.PathLike[str],
+    data: gpd.GeoDataFrame,
+    *,
+    formula: str | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **again: Any,
+) -> Imputation:
+    """Read an imputation that :meth:`Imputation.save` wrote.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        The file.
+    data : geopandas.GeoDataFrame
+        The same rows, in the same order. Others are refused.
+    formula : str, optional
+        The same formula. It is needed if the stored one holds more than columns, arithmetic
+        and a few known functions, since no other code is run from a file.
+    n_jobs, progress
+        As in :func:`fit`.
+    **again
+        What a file does not hold, if the imputation had it: ``place``, ``w``, a callable
+        ``kernel``, an ``intensity`` that is a function or points, and a ``region`` that is
+        not a column.
+
+    Returns
+    -------
+    Imputation
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> data, regions = pc.study.scenario("A").simulate(seed=0)
+    >>> places = pc.impute("y ~ x1 + x2", data, region="region", regions=regions, k=8, seed=0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     places.save(f"{folder}/places.zip")
+    ...     loaded = pc.load(f"{folder}/places.zip", data)
+    >>> loaded.fit().rho == places.fit().rho
+    True
+    """
+    geometry_of_rows(data)
+    saved = Saved.read(Path(path))
+    options = saved.options(again)
+    prepared = saved.prepare(Path(path), data, formula, options)
+    return Imputation(prepared, saved.placings, saved.seed, data, options, n_jobs, progress)

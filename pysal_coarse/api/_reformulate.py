@@ -1,0 +1,59 @@
+"""Another formula for the rows of an imputation."""
+
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from .._checks import listing
+from .._formula import caller_names
+from .._prepare import Prepared, design_of
+from .._random import stream
+from .._warnings import warn
+from ..models._design import Design
+from ..place._bind import bind
+
+_NEW_SHARE = 1e-4  # of a column's spread, left unexplained by the columns that were seen
+
+
+def _unseen(seen: Design, new: Design) -> list[str]:
+    """Name the regressors that are no linear combination of those that were seen."""
+    columns, names = new.standard_x, list(new.name_x)
+    if new.effects is not None:
+        # If one random combination of the dummies is known, they all are.
+        mixed = new.effects.dummies @ stream(0, "effects").standard_normal(new.n_dummies)
+        columns = np.column_stack([columns, mixed / mixed.std()])
+        names.append(" + ".join(new.effects.labels))
+    known, columns = seen.absorb(seen.standard_x), seen.absorb(columns)
+    left = columns - known @ np.linalg.lstsq(known, columns)[0]
+    return [name for name, size in zip(names, left.std(axis=0), strict=True) if size > _NEW_SHARE]
+
+
+def reformulate(prepared: Prepared, formula: str, rows: gpd.GeoDataFrame, place: Any) -> Prepared:
+    """Evaluate the formula on the imputation's ``rows``, and check that the draws can serve."""
+    problem, seen = prepared.problem, prepared.problem.design
+    try:
+        terms, _, moving = bind(
+            formula, rows, "raise", caller_names(), place, lambda keep: problem.locations
+        )
+    except ValueError as error:
+        if "missing='drop'" not in str(error):
+            raise
+        raise ValueError(f"{error} The draws are for all of these rows, so impute again.") from None
+    if not np.allclose(terms.y, seen.y, rtol=0, atol=1e-10 * seen.scale):
+        raise ValueError(
+            f"The places were imputed for {seen.name_y!r}, and know nothing of another y such as "
+            f"{terms.y.name!r}. Run pc.impute with the new formula."
+        )
+    design, notes = design_of(terms, seen.islands), problem.notes
+    notes += tuple(note for note in terms.notes if note not in notes)
+    if problem.locations.n_coarsened and (unseen := _unseen(seen, design)):
+        message = (
+            f"The imputation never saw {listing(unseen)}, so its spillover will come out too "
+            "small. Run pc.impute with every regressor that you mean to fit."
+        )
+        notes += (warn(message),)
+    source = replace(problem.source, recipe=terms.recipe)
+    problem = replace(problem, design=design, source=source, moving=moving, notes=notes)
+    return replace(prepared, terms=terms, problem=problem)

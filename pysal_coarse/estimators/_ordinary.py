@@ -1,0 +1,31 @@
+"""One fit at one placing of the rows, which is all that a baseline makes."""
+
+import functools
+from dataclasses import replace
+
+from .._checks import check_choice
+from .._draws import Draws
+from .._problem import Problem
+from ..results._estimate import Estimate, fit_draws
+from ._spreg import ml_lag, with_spregs_numbers
+
+_MOST_SPREG_ROWS = 2000  # it inverts a dense n x n matrix
+
+
+def ordinary_fit(problem: Problem, draws: Draws, engine: str = "auto") -> Estimate:
+    """Fit the model as if the places in ``draws`` were true."""
+    engine = check_choice("engine", engine, ("auto", "spreg", "sparse"))
+    design = problem.design
+    spreg_can = problem.model.name == "lag" and design.effects is None
+    if engine == "spreg" and not spreg_can:
+        raise ValueError(
+            "engine='spreg' fits only the lag model without fixed effects. Leave engine out, "
+            "or pass spreg's estimator to pc.impute(...).apply."
+        )
+    notes = [] if problem.rule is None else problem.rule.check(draws.xy(0))
+    estimate = replace(fit_draws(problem, draws), notes=tuple(notes))
+    if engine == "spreg":
+        return with_spregs_numbers(estimate)
+    if engine == "auto" and spreg_can and len(design.y) <= _MOST_SPREG_ROWS:
+        return replace(estimate, ml_lag=functools.partial(ml_lag, estimate))
+    return estimate

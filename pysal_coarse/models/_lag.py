@@ -1,0 +1,96 @@
+"""The spatial lag model: ``y = rho Wy + X beta + e``, by maximum likelihood."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Floats
+from ._model import Fit, Model, Rows
+from ._regression import Regression, gaussian, spatial_information
+from ._sample import Sample
+from .algebra._determinant import best_rho
+from .algebra._traces import Spectrum
+
+
+class _Profile:
+    """The likelihood in rho, with the other parameters at their best."""
+
+    def __init__(self, sample: Sample, lagged: Sequence[int]) -> None:
+        design = sample.design
+        span = sample.span(1) if len(lagged) else sample.span_with_lag_of_y()
+        self.regression = Regression(sample, span, lagged)
+        #: What is added to the centred and scaled y before it is lagged.
+        self.offset = design.y.mean() / design.scale if sample.zero_islands else 0.0
+        uncentred = sample.response
+        uncentred[0] = self.offset
+        self.lag = sample.lag(uncentred)
+        targets = np.column_stack([sample.response, self.lag])
+        self.gram, self.on_dummies = self.regression.products(targets)
+        self.slopes = self.regression.invert(self.gram) @ self.gram[:-2, -2:]
+        left = self.gram[-2:, -2:] - self.gram[-2:, :-2] @ self.slopes
+        self._n, self._squares = sample.n, (float(left[0, 0]), float(left[0, 1]), float(left[1, 1]))
+
+    def squares(self, rho: float) -> float:
+        """Return the least sum of squared errors."""
+        own, cross, lagged = self._squares
+        return max(own - rho * (2 * cross - rho * lagged), 1e-14 * own)
+
+    def gaussian(self, rho: float) -> float:
+        """Return the log-likelihood less the log-determinant."""
+        return gaussian(self._n, self.squares(rho))
+
+
+def highest_likelihood(sample: Sample, spectrum: Spectrum) -> float:
+    """Return the maximum of the log-likelihood, for a search among weights."""
+    profile = _Profile(sample, ())
+    rho = best_rho(lambda at: float(spectrum.log_det(at)) + profile.gaussian(at), 1e-5)
+    return profile.regression.logll(profile.squares(rho), float(spectrum.log_det(rho)))
+
+
+def _expected_products(profile: _Profile, lagged_mean: Floats) -> tuple[Floats, Floats]:
+    """Return the regressors' products with ``E[Wy]`` as the last, as ``products`` does."""
+    regression, k = profile.regression, profile.regression.k
+    gram, on_dummies = profile.gram[:-1, :-1].copy(), profile.on_dummies[:, :-1].copy()
+    column = lagged_mean[:, None]
+    last = np.append(regression.span.against(column) @ regression.loadings, column.T @ column)
+    if (effects := regression.design.effects) is not None:
+        sums = effects.dummies.T @ column
+        on_dummies[:, k:] = effects.solve(sums)
+        last -= sums[:, 0] @ on_dummies
+    gram[k], gram[:, k] = last, last
+    return gram, on_dummies
+
+
+def fit(sample: Sample, lagged: Sequence[int]) -> Fit:
+    """Fit, with the inverse of the expected information as the covariance."""
+    profile, design, matrix = _Profile(sample, lagged), sample.design, sample.matrix
+    regression = profile.regression
+    rho, spectrum = sample.determinant.maximise(matrix, profile.gaussian)
+    theta, sig2 = profile.slopes @ (1.0, -rho), profile.squares(rho) / sample.n
+    effects = profile.on_dummies @ np.append(-theta, (1.0, -rho))
+
+    trend = regression.span.times(regression.loadings @ theta) + regression.from_dummies(effects)
+    reduced_form = matrix.solve(rho, trend + profile.offset)
+    gram, on_dummies = _expected_products(profile, matrix.lag(reduced_form))
+    traces = sample.determinant.traces(matrix, spectrum, rho)
+    gram[-1, -1] += sig2 * spatial_information(sample.n, traces)
+
+    origin = design.y.mean() - profile.offset * design.scale  # an island's lag
+    jacobian = linalg.block_diag(regression.jacobian, 1 / matrix.radius)
+    jacobian[0, -1] = -origin
+    betas = np.append(regression.betas(theta), rho / matrix.radius)
+    betas[0] -= rho * origin
+    lag = matrix.radius * (origin + design.scale * regression.span.times(profile.lag))
+    return Fit(
+        betas,
+        sig2 * jacobian @ np.linalg.inv(gram) @ jacobian.T,
+        sig2 * design.scale**2,
+        regression.logll(profile.squares(rho), float(spectrum.log_det(rho))),
+        Rows(regression.lagged_x(), lag, origin + design.scale * reduced_form),
+        regression.absorbed(effects, -on_dummies, jacobian),
+        spectrum,
+    )
+
+
+LAG = Model("lag", "spatial lag", fit, spatial="rho")

@@ -1,0 +1,19 @@
+"""The models, by the names that ``model=`` takes."""
+
+from typing import Any
+
+from .._checks import check_choice
+from ._durbin import DURBIN
+from ._durbin_error import DURBIN_ERROR
+from ._error import ERROR
+from ._lag import LAG
+from ._model import Model
+from ._ols import OLS
+from ._slx import SLX
+
+MODELS = {model.name: model for model in (LAG, ERROR, DURBIN, DURBIN_ERROR, SLX, OLS)}
+
+
+def find_model(name: Any) -> Model:
+    """Return the model that the user named."""
+    return MODELS[check_choice("model", name, MODELS)]

@@ -1,0 +1,101 @@
+"""Least squares on a sample's products: the step that every model shares."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Floats
+from ._model import Absorbed
+from ._sample import Sample, Span
+
+_COLLINEAR = 1e-6  # products keep half the digits, so this is looser than the design's check
+_LEAST_SQUARES = 1e-14  # as a share of y's, so that a perfect fit has a finite likelihood
+
+
+def gaussian(n: int, squares: float) -> float:
+    """Return the normal log-likelihood of n errors, at the best variance."""
+    variance = max(squares / n, _LEAST_SQUARES)
+    return -n / 2 * (math.log(2 * math.pi * variance) + 1)
+
+
+def spatial_information(n: int, traces: tuple[float, float, float]) -> float:
+    """Return what the errors alone tell of rho or lambda, given tr G, tr GG and tr G'G."""
+    return traces[1] + traces[2] - 2 * traces[0] ** 2 / n
+
+
+class Regression:
+    """A model's regressors, with orthonormal loadings to keep the products well conditioned.
+
+    Coefficients on ``loadings`` for the scaled y are called theta.
+    """
+
+    def __init__(self, sample: Sample, span: Span, lagged: Sequence[int]) -> None:
+        self.sample, self.span, self.design, self._lagged = sample, span, sample.design, lagged
+        self._regressors = sample.regressors(lagged)
+        self.loadings, triangle = np.linalg.qr(self._regressors)
+        self.k = len(triangle)
+        #: The derivative of the betas in theta.
+        self.jacobian = self.design.scale * np.linalg.inv(triangle)
+        if sample.n < self.k + self.design.n_dummies + 3:
+            raise ValueError(
+                f"There are only {sample.n} rows for {self.k + self.design.n_dummies + 1} "
+                "coefficients. Add rows, or name fewer regressors in lag_x."
+            )
+
+    def products(self, targets: Floats) -> tuple[Floats, Floats]:
+        """Return the products of the regressors and ``targets``, net of the fixed effects.
+
+        Also return the coefficients of each of those columns on the dummies.
+        """
+        columns = np.column_stack([self.loadings, targets])
+        gram = columns.T @ self.span.gram @ columns
+        if (effects := self.design.effects) is None:
+            return gram, np.empty((0, len(gram)))
+        sums = self.span.against(effects.dummies) @ columns
+        on_dummies = effects.solve(sums)
+        return gram - sums.T @ on_dummies, on_dummies
+
+    def invert(self, gram: Floats) -> Floats:
+        """Return the inverse of the regressors' block of ``gram``, if there is one."""
+        block = gram[: self.k, : self.k]
+        factor, failed = linalg.lapack.dpotrf(block / self.sample.n)
+        weakest = failed - 1 if failed else int(factor.diagonal().argmin())
+        if failed or factor[weakest, weakest] < _COLLINEAR:
+            names = self.design.name_x
+            name = ["CONSTANT", *names, *(f"W_{names[j]}" for j in self._lagged)][weakest]
+            raise ValueError(
+                f"The regressors are collinear: {name!r} is a linear combination of the "
+                "others, as happens when a regressor is the same for all neighbours. Leave "
+                "it out of lag_x, or of the formula."
+            )
+        return np.linalg.inv(block)
+
+    def betas(self, theta: Floats) -> Floats:
+        """Return the coefficients in the user's units."""
+        betas = self.jacobian @ theta
+        betas[0] += self.design.y.mean()
+        return betas
+
+    def logll(self, squares: float, log_det: float = 0.0) -> float:
+        """Return the log-likelihood in the user's units."""
+        n = self.sample.n
+        return log_det + gaussian(n, squares) - n * math.log(self.design.scale)
+
+    def lagged_x(self) -> Floats | None:
+        """Return the W_x columns."""
+        count = len(self._lagged)
+        return self.span.times(self._regressors[:, -count:]) if count else None
+
+    def from_dummies(self, coefficients: Floats) -> Floats | float:
+        """Return each row's sum of fixed effects."""
+        effects = self.design.effects
+        return effects.dummies @ coefficients if effects else 0.0
+
+    def absorbed(self, values: Floats, by_theta: Floats, jacobian: Floats) -> Absorbed | None:
+        """Put the fixed effects, and their derivatives in theta, in the user's units."""
+        if self.design.effects is None:
+            return None
+        scale = self.design.scale
+        return Absorbed(scale * values, scale * by_theta @ np.linalg.inv(jacobian))

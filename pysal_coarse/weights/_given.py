@@ -1,0 +1,50 @@
+"""The user's own W, in the place of a rule."""
+
+from scipy import sparse
+
+from .._typing import Floats
+from ..models.algebra._matrix import LagMatrix
+from ._rule import Rule
+
+
+class GivenWeights(Rule):
+    """Weights that are fixed, since nothing tells how they were made from points."""
+
+    def __init__(self, matrix: LagMatrix, kind: str) -> None:
+        self._matrix, self._kind = matrix, kind
+
+    def describe(self, unit: str) -> tuple[str, str]:
+        """Name the class of the weights."""
+        form = "row-standardised" if self._matrix.standardised else "unstandardised"
+        return "Weights", f"the given {self._kind}, {form}"
+
+    def check(self, xy: Floats) -> list[str]:
+        """Say if the rows do not sum to 1."""
+        if self._matrix.standardised:
+            return []
+        return [
+            "The rows of w do not sum to 1. It was used as it is, so a lag is a weighted sum "
+            "and not a mean, and an island's lag is 0."
+        ]
+
+    def check_weights(self, xy: Floats) -> None:
+        """Accept: they were checked when they were read."""
+
+    def matrix(self, xy: Floats, standardise: bool = True) -> LagMatrix:
+        """Return W as it was given."""
+        return self._matrix
+
+    def links(self, xy: Floats) -> sparse.csr_array:
+        """Return the weights as they were given."""
+        return self._matrix.to_sparse() * self._matrix.radius
+
+    def cross_lag(self, places: Floats, xy: Floats, values: Floats, mean: bool = True) -> Floats:
+        """Refuse: a new row has no place in these weights."""
+        raise self.refusal("predict")
+
+    def refusal(self, purpose: str) -> ValueError:
+        """Return the error for a use that needs the rows' points."""
+        return ValueError(
+            f"A {self._kind} does not say where its rows are. To {purpose}, fit with "
+            "bandwidth= or k=, or with a pc.KernelW or pc.NearestW."
+        )
