@@ -163,6 +163,8 @@ def test_other_values_of_the_callers():
         ("price ~ rooms + I(rooms^2)", "I(rooms**2)"),
         ("price ~ rooms + I(green^2)", "I(green**2)"),
         ("price ~ np.log(1 + rooms^2)", "np.log(1 + rooms**2)"),
+        ("price ~ I((rooms + 1)^2) + green", "Write I((rooms + 1)**2)."),
+        ("price ~ I(green + rooms ^ 2)", "Write I(green + rooms**2)."),
         ("price ~ rooms + rooms**2", "I(rooms**2)"),
         ("price ~ rooms + rooms^2", "I(rooms**2)"),
         ("price ~ rooms + rooms*rooms", "I(rooms**2)"),
@@ -341,6 +343,14 @@ def test_an_empty_cell_is_reported_and_not_predicted():
         new_x(terms("price ~ C(zip) * C(rooms > 4)", SALES[~empty]), SALES[empty])
     model = pc.fit("np.log(price) ~ cr(green, df=4)", SALES, **OPTIONS)
     assert "Left out 'cr(green, df=4)[4]'" in model.summary
+
+
+def test_a_dotted_name_is_a_column_or_else_an_attribute():
+    sold = pd.to_datetime("2020-06-01") + pd.to_timedelta(SALES.index * 9, "D")
+    data = SALES.assign(sold=sold, **{"rooms.size": SALES["green"]})[::-1]
+    found = terms("price ~ rooms.size + other.rooms | sold.dt.year", data, other=SALES)
+    assert np.array_equal(found.x, data[["green", "rooms"]])
+    assert found.fixed["sold.dt.year"].tolist() == data["sold"].dt.year.tolist()
 
 
 def test_fixed_effects():

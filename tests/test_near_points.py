@@ -166,4 +166,4 @@ def test_rows_are_hidden_with_their_own_chances(pattern, rng):
     seen = np.mean([hide(XY, chance, pattern, rng) for _ in range(100)], axis=0)
     for level in (0, 0.2, 0.6):
         assert seen[chance == level].mean() == pytest.approx(level, abs=0.08 * (level > 0))
-    assert not hidden_by(pattern, 0, data=ATHENS[:1].to_crs(4326)).any()
+    assert not hidden_by(pattern, 0, data=ATHENS.to_crs(4326)[:1]).any()

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pysal_coarse as pc
+from pysal_coarse._formula import regressors_for
 from pysal_coarse.locations._locations import locate
 from pysal_coarse.place._bind import bind
 from pysal_coarse.place._centroids import check_centroid_regressors
@@ -168,8 +169,6 @@ def test_moved_rows_get_the_columns_of_a_fit_to_their_places(right):
     assert np.array_equal(moved[~HIDDEN], terms.x[~HIDDEN])
     true = np.column_stack([np.ones(len(XY)), bound(right, place, WHOLE)[0].x])
     if "df=" in right:  # the knots differ, so compare with the recipe for new rows
-        from pysal_coarse._formula import regressors_for
-
         wanted = regressors_for(terms.recipe, WHOLE, {}, moving.place_values(XY))
         assert moved == pytest.approx(wanted.to_numpy())
     else:

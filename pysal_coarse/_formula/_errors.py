@@ -15,12 +15,31 @@ class FormulaError(ValueError):
     """A fault whose message already gives the cause and the remedy."""
 
 
+class CaretError(FormulaError):
+    """A '^' between numbers, where a power must have been meant."""
+
+
+def _as_written(part: str, formula: str) -> str:
+    """Find a factor in the formula, with the brackets that formulaic dropped from its name."""
+    marks = [re.escape(mark) for mark in part if mark not in " ()"]
+    found = re.search(r"[\s()]*".join(marks), formula)
+    if found is None:
+        return formula
+    return found[0] + ")" * (found[0].count("(") - found[0].count(")"))
+
+
 @contextmanager
 def explained(formula: str, part: str | None = None) -> Iterator[None]:
     """Report any failure of the user's code as a fault of the formula, or of a part of it."""
     try:
         with np.errstate(all="ignore"):
             yield
+    except CaretError:
+        written = _as_written(part or formula, formula)
+        power = re.sub(r"\s*\^\s*", "**", written)
+        raise FormulaError(
+            f"In {written}, '^' is Python's exclusive or, not a power. Write {power}."
+        ) from None
     except (FormulaError, MemoryError):
         raise
     except Exception as error:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools
-from ._errors import FormulaError
+from ._errors import CaretError, FormulaError
 from ._missing import Tracer
 from ._scope import OWN_SCOPE, Resolved, transforms
 from ._values import ARRAYS, gaps, is_binary, is_per_row, take, unwrapped
@@ -32,12 +32,9 @@ def _power(base: Any, exponent: Any) -> Any:
     return (base * 1.0) ** exponent
 
 
-def _exclusive_or(left: Any, right: Any, text: str) -> Any:
+def _exclusive_or(left: Any, right: Any) -> Any:
     if not (is_binary(left) and is_binary(right)):
-        raise FormulaError(
-            f"In {text}, '^' is Python's exclusive or, not a power. "
-            f"Write {text.replace(' ^ ', '**').replace('^', '**')}."
-        )
+        raise CaretError
     return left != right
 
 
@@ -109,9 +106,8 @@ class _Run:
         below = in_own_scope or isinstance(node, OWN_SCOPE)
         new = _mapped(node, lambda child: self._instrumented(child, below))
         if isinstance(new, ast.BinOp) and type(new.op) in _OPERATORS:
-            text = [ast.Constant(self.text)] if isinstance(new.op, ast.BitXor) else []
             helper = _name(_OPERATORS[type(new.op)].__name__)
-            new = ast.Call(helper, [new.left, new.right, *text], [])
+            new = ast.Call(helper, [new.left, new.right], [])
         elif isinstance(new, ast.Call) and self._learns(new.func):
             key = ast.Constant(f"{new.col_offset}:{new.end_col_offset}")
             state = ast.Subscript(_name("_states"), key, ast.Load())

@@ -110,7 +110,10 @@ class Scope:
             if not found[0].startswith("`"):
                 return found[0]
             name = found[0][1:-1]
-            if name.isidentifier() and name.isascii() and not self.has_column(name):
+            root, *attributes = name.split(".")  # formulaic takes sold.dt.year for one name
+            is_code = name.isascii() and all(map(str.isidentifier, (root, *attributes)))
+            is_known = not attributes or self.has_column(root) or root in self.names
+            if is_code and is_known and not self.has_column(name):
                 return name
             quoted[f"_quoted{len(quoted)}"] = name
             return f"_quoted{len(quoted) - 1}"

@@ -30,7 +30,8 @@ def transform(xy: Floats, source: pyproj.CRS | None, target: pyproj.CRS | None) 
         return xy
     if (mover := _transformer(source.srs, target.srs)) is None:
         return xy
-    return np.where(np.isnan(xy), np.nan, np.column_stack(mover.transform(*xy.T)))
+    x, y = xy.T.tolist() if len(xy) == 1 else xy.T  # pyproj takes an array of one for a scalar
+    return np.where(np.isnan(xy), np.nan, np.column_stack(mover.transform(x, y)))
 
 
 @dataclass(frozen=True)
