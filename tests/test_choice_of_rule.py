@@ -1,6 +1,7 @@
 """Doubts about a given bandwidth, and the choice of a bandwidth or k."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pysal_coarse as pc
@@ -102,3 +103,11 @@ def test_k_allows_for_the_rows_that_are_not_located(rng):
 def test_too_few_places_to_choose_from(rng, nearest, argument, count):
     with pytest.raises(ValueError, match=f"from {count} located places. Pass {argument}"):
         choose_rule(rng.random((count, 2)).repeat(9, axis=0), max, nearest=nearest)
+
+
+@pytest.mark.parametrize("method", ["cmi", "cip", "srem"])
+def test_a_fit_passes_on_the_doubt(data, fit, method):
+    twins = data[data.geometry.notna()][:40]
+    twins = twins.set_geometry(twins.translate(1e-5, 0))
+    with pytest.warns(pc.DataWarning, match=r"\d+ of \d+ rows are islands.*units"):
+        fit(pd.concat([data, twins], ignore_index=True), bandwidth=0.0005, method=method)

@@ -123,8 +123,8 @@ def test_attributes_set_on_fresh_weights_last(whole):
 def test_a_changed_id_order_is_not_ignored(whole, build):
     w, wanted = build(whole), build(whole).full()[0]
     w.remap_ids([f"id{i}" for i in range(250)])
-    w._check_order()
+    y, x = whole["y"].to_numpy(), whole[["x1", "x2"]].to_numpy()
+    before = pc.NCM(y, x, w).betas
     w.id_order = w.id_order[::-1]
     assert np.array_equal(w.sparse.toarray(), wanted[::-1, ::-1])
-    with pytest.raises(ValueError, match="id_order was changed"):
-        w._check_order()
+    assert pc.NCM(y[::-1], x[::-1], w).betas == pytest.approx(before)

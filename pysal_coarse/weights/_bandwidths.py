@@ -82,8 +82,9 @@ def doubt_bandwidth(xy: Floats, bandwidth: float) -> list[str]:
     elif links_only_clusters(xy, sample, bandwidth):
         doubt = (
             "the weights link little but the rows of one building or other tight cluster, so "
-            f"the fit measures how alike those rows are; {counted}"
+            "the fit measures how alike those rows are"
         )
+        doubt += f"; {counted}" if islands else ""
     else:
         return []
     return [warn(f"With bandwidth={bandwidth:g}, {doubt}. Use a larger bandwidth, or k=. {_UNITS}")]

@@ -15,9 +15,7 @@ from .._random import entropy, stream
 from .._typing import Floats, Seed
 from ..locations._locations import Locations, locate
 from ..locations._points import find_points
-from ._band import Band
 from ._choice import make_rule
-from ._kernels import Kernel
 from ._rule import Rule
 
 # What a W holds before libpysal's own attributes are built.
@@ -45,10 +43,10 @@ class PointW(libpysal.weights.W):
 
     @classmethod
     def _of(
-        cls, locations: Locations, rule: Rule | Kernel, seed: int = 0, places: Floats | None = None
+        cls, locations: Locations, rule: Rule, seed: int = 0, places: Floats | None = None
     ) -> Self:
         made = cls.__new__(cls)
-        made._remember(locations, Band(rule) if isinstance(rule, Kernel) else rule, seed)
+        made._remember(locations, rule, seed)
         if places is not None:
             made._places = places
         return made
@@ -67,11 +65,6 @@ class PointW(libpysal.weights.W):
             )
         self._remember(locate(data), rule, 0)
         rule.check_weights(self._xy)
-
-    @property
-    def _kernel(self) -> Kernel:
-        assert isinstance(self._rule, Band)
-        return self._rule.kernel
 
     @functools.cached_property
     def _places(self) -> Floats:
@@ -92,16 +85,8 @@ class PointW(libpysal.weights.W):
                 self._unbuilt = True
                 raise
             super().__init__(*dicts, id_order=ids, silence_warnings=True)
-            self._ids_of_rows = list(ids)
+            self._ids_of_rows = list(ids)  # id_order may be changed later
             self.transform = "R"
-
-    def _check_order(self) -> None:
-        """Refuse weights whose rows are no longer in the order of the points behind them."""
-        if "_unbuilt" not in self.__dict__ and list(self.id_order) != self._ids_of_rows:
-            raise ValueError(
-                "w.id_order was changed, but the estimators take y and x in the order of the "
-                "data behind w. Sort the data instead, and build y, x and w from them again."
-            )
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name not in _RECIPE:
