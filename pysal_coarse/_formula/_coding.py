@@ -120,7 +120,7 @@ class Coding:
             if is_basis or has_cells or not is_categorical(own[0]):
                 marks += [is_basis or has_cells] * count
             else:
-                marks += list(~x[:, len(marks) : len(marks) + count].any(axis=0))
+                marks += [not column.any() for column in x.T[len(marks) : len(marks) + count]]
         return np.array(marks, dtype=bool)
 
 
@@ -134,7 +134,8 @@ def redundant_columns(x: Floats, dispensable: Bools) -> tuple[Bools, Floats]:
         return redundant, np.empty((x.shape[1] + 1, 0))
     mean = x.mean(axis=0)
     # The small triangle has the same lengths and angles as the centred columns.
-    triangle = np.linalg.qr(np.where(np.ptp(x, axis=0) > 0, x - mean, 0.0), mode="r")
+    centred = np.where(np.ptp(x, axis=0) > 0, x - mean, 0.0)
+    triangle = np.asarray(np.linalg.qr(centred, mode="r"))
     lengths = np.linalg.norm(triangle, axis=0)
     basis = np.empty((len(triangle), 0))
     for column in np.argsort(dispensable, kind="stable"):

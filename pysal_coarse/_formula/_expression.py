@@ -99,7 +99,7 @@ class _Run:
         called = self._names.get(function.id) if isinstance(function, ast.Name) else None
         return getattr(called, "__is_stateful_transform__", False)
 
-    def _instrumented(self, node: ast.AST, in_own_scope: bool = False) -> ast.AST:
+    def _instrumented(self, node: ast.AST, in_own_scope: bool = False) -> Any:
         """Give a tree safe operators, and a state for each transform that learns one."""
         if isinstance(node, ast.Name | ast.Constant):
             return node

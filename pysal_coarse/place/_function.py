@@ -73,4 +73,4 @@ class Function(Source):
         column = pd.Series(result).infer_objects()
         if types.is_numeric_dtype(column):
             return column.to_numpy(float, na_value=np.nan, copy=True)
-        return np.where(column.isna(), None, column.to_numpy(object))  # type: ignore[call-overload]
+        return column.to_numpy(object, na_value=None, copy=True)

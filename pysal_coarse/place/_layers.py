@@ -170,6 +170,6 @@ def value(layer: Any, column: Any, *, default: Any = None) -> Source:
             raise TypeError(f"default must be a number, as {column!r} is, not {default!r}.")
         filler = np.nan if default is None else float(default)
         return Value(shapes, np.append(values.to_numpy(float, na_value=filler), filler))
-    labels = np.append(values.to_numpy(object), None)
+    labels = np.array([*values, None], dtype=object)
     labels[pd.isna(labels)] = default
     return Value(shapes, labels)

@@ -98,8 +98,8 @@ class NearestShape:
         """Return each point's distance to the nearest shape."""
         if isinstance(self._index, KDTree):
             return self._index.query(xy)[0]
-        squares = np.empty(len(xy))
-        _search(*self._index, np.ascontiguousarray(xy), np.empty(_DEEPEST, np.int64), squares)
+        (segments, boxes), squares = self._index, np.empty(len(xy))
+        _search(segments, boxes, np.ascontiguousarray(xy), np.empty(_DEEPEST, np.int64), squares)
         if self._polygons is not None:
             squares[self._polygons.first_holding(xy) >= 0] = 0.0
         return np.sqrt(squares)
