@@ -7,6 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+MODELS = "lag (default), error, durbin, durbin_error, slx or ols"
+PATTERNS = "how rows are hidden: random (default), building, block or sparse"
+
 _YES = ("yes", "y", "true", "t", "1", "located")
 _NO = ("no", "n", "false", "f", "0", "coarse")
 _PLACE_KINDS = ("distance", "within", "value", "raster")
@@ -32,6 +35,11 @@ def names(text: str) -> list[str]:
         else:
             items[-1] += character
     return [item.strip() for item in items if item.strip()]
+
+
+def numbers(text: str) -> tuple[float, ...]:
+    """Read ``0.5,-0.5``."""
+    return tuple(map(float, names(text)))
 
 
 def _neighbours(text: str) -> int | str:
@@ -179,12 +187,14 @@ def add_study_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     listed: dict[str, Any] = {"type": names, "action": "extend"}
     add("--scenarios", metavar="A,B", help="from A to H (default: all)", **listed)
-    add("--methods", metavar="M,M", help="default: all that fit the model", **listed)
+    add("--methods", "--method", metavar="M,M", help="default: all that fit the model", **listed)
     add("--replications", type=int, default=300, help="for each scenario (default: 300)")
-    add("--model", help="change the true model, which is also the one fitted")
+    add("--model", help=f"the true model, which is also the one fitted: {MODELS}")
     add("--k", type=int, help="change the true neighbours to the k nearest")
-    add("--rho", type=float, help="change the true rho")
+    add("--rho", type=float, help="change the true rho, or lambda")
+    add("--theta", type=numbers, metavar="A,B", help="the true coefficients of W_x1 and W_x2")
     add("--share", type=float, help="change the share coarsened")
+    add("--pattern", help=PATTERNS)
     add("--literal", action="store_true", help="use standard normal regressors")
     add("--folder", type=Path, help="keep results here, and resume from them")
     add("--stored", action="store_true", help="show the stored full run instead")

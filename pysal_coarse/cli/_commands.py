@@ -3,11 +3,11 @@
 import argparse
 from typing import Any
 
-from .. import api, datasets, study
-from ..locations._masks import coarsen
-from ..results._comparison import Comparison
+import pysal_coarse as pc
+
+from .._warnings import warn
 from ..results._export import export
-from ..study import _holdout
+from . import _test_table
 from ._inputs import inputs
 
 _DEMO_FORMULA = "np.log(price) ~ np.log(size) + I(age/100)"
@@ -15,20 +15,22 @@ _DEMO_FORMULA = "np.log(price) ~ np.log(size) + I(age/100)"
 
 def demo(given: argparse.Namespace) -> str:
     """Fit Athens prices with 40% of the coordinates hidden, beside the full-data fit."""
-    sales = datasets.athens()
-    full = api.fit(_DEMO_FORMULA, sales, bandwidth=400, method="ncm")
-    table = api.compare(
+    sales = pc.datasets.athens()
+    full = pc.fit(_DEMO_FORMULA, sales, bandwidth=400, method="ncm")
+    coarsened = pc.coarsen(sales, share=0.4, seed=given.seed, **_chosen(given, "pattern"))
+    table = pc.compare(
         _DEMO_FORMULA,
-        coarsen(sales, share=0.4, seed=given.seed),
+        coarsened,
         region="department",
-        regions=datasets.athens_departments(),
+        regions=pc.datasets.athens_departments(),
         bandwidth=400,
         seed=given.seed,
     )
     return (
         f"1,000 Athens apartments: {_DEMO_FORMULA}, with neighbours within 400 m.\n"
-        "NCM has every coordinate. The others know only the department of 400 rows.\n\n"
-        f"{Comparison({'NCM': full} | table.models)}"
+        "NCM has every coordinate. The others know only the department of "
+        f"{coarsened.geometry.isna().sum()} rows.\n\n"
+        f"{pc.Comparison({'NCM': full} | table.models)}"
     )
 
 
@@ -40,7 +42,7 @@ def _chosen(given: argparse.Namespace, *names: str) -> dict[str, Any]:
 def fit(given: argparse.Namespace) -> str:
     """Fit one model to a file, and give its summary."""
     with inputs(given) as (data, options):
-        model = api.fit(given.formula, data, **_chosen(given, "model", "method"), **options)
+        model = pc.fit(given.formula, data, **_chosen(given, "model", "method"), **options)
     if given.output is not None:
         export(model, given.output)
     return model.summary
@@ -49,32 +51,40 @@ def fit(given: argparse.Namespace) -> str:
 def compare(given: argparse.Namespace) -> str:
     """Fit several estimators to a file, side by side."""
     with inputs(given) as (data, options):
-        options |= _chosen(given, "model")
-        table = api.compare(given.formula, data, methods=given.method, **options)
+        table = pc.compare(given.formula, data, **_chosen(given, "model", "methods"), **options)
     if given.output is not None:
         export(table, given.output)
     return table.summary
 
 
+def run_tests(given: argparse.Namespace) -> str:
+    """Test which model a file's data call for, by LM and common-factor tests."""
+    with inputs(given) as (data, options):
+        lag_x = options.pop("lag_x", None)
+        places = pc.impute(given.formula, data, **options)
+        tests = places.tests(lag_x=lag_x)
+    if given.output is not None:
+        _test_table.write(tests, places.notes, given.output)
+    return f"{places}\n\n{_test_table.as_table(tests).text()}"
+
+
 def holdout(given: argparse.Namespace) -> str:
     """Hide some of a file's located rows, and see which estimator comes nearest."""
     with inputs(given) as (data, options):
-        options |= _chosen(given, "model", "share", "pattern", "repeats")
-        return str(_holdout.holdout(given.formula, data, methods=given.method, **options))
+        options |= _chosen(given, "model", "methods", "share", "pattern", "n_masks")
+        return str(pc.holdout(given.formula, data, **options))
 
 
 def run_study(given: argparse.Namespace) -> str:
     """Run the paper's Monte Carlo study, and give its tables beside the paper's."""
+    changes = _chosen(given, "model", "k", "rho", "theta", "share", "pattern")
     if given.stored:
-        return study.report(study.summarise(study.stored()))
-    changes = {
-        name: value
-        for name in ("model", "k", "rho", "share")
-        if (value := getattr(given, name)) is not None
-    }
+        if changes:
+            warn(f"The stored run is shown as it is, without --{', --'.join(changes)}.")
+        return pc.study.report(pc.study.summarise(pc.study.stored()))
     designs = [
-        study.scenario(name, literal=given.literal, **changes)
-        for name in "".join(given.scenarios or study.SCENARIOS)
+        pc.study.scenario(name, literal=given.literal, **changes)
+        for name in "".join(given.scenarios or pc.study.SCENARIOS)
     ]
-    options = {"seed": given.seed, "folder": given.folder, "n_jobs": given.n_jobs}
-    return study.report(study.run(designs, given.methods, given.replications, **options))
+    options = _chosen(given, "seed", "folder", "n_jobs")
+    return pc.study.report(pc.study.run(designs, given.methods, given.replications, **options))

@@ -10,9 +10,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from .. import place
 from .._checks import check_column, listing
 from .._warnings import quietly, warn
 from ..io import read_points
+from ..io._formats import STATISTICAL, TEXT, WORKBOOKS
 from ..io._layers import existing
 from ..io._points import read_shapes
 from ..locations import _labels
@@ -22,6 +24,7 @@ from ._arguments import Place
 from ._matches import read_matches
 
 _READING = ("x", "y", "crs", "sheet", "layer", "encoding", "sep", "decimal")
+_TABLES = {*TEXT, *WORKBOOKS, *STATISTICAL} - {""}
 _FITTING = (
     *("bandwidth", "kernel", "k", "lag_x", "islands", "missing", "anywhere", "seed", "n_jobs"),
     *("n_imputations", "n_rounds", "n_steps"),
@@ -68,13 +71,12 @@ def _keyed(polygons: gpd.GeoDataFrame, labels: pd.Series, key: str | None) -> gp
 
 
 def _regressor(given: Place) -> Any:
-    from .. import place
-
     if given.kind == "raster":
         band = {} if given.column is None else {"band": int(given.column)}
         return place.raster(existing(given.file), **band)
     if given.kind == "distance":
-        return place.distance(_shapes(given.file, ""))
+        is_table = Path(given.file).suffix.lower() in _TABLES
+        return place.distance(read_points(given.file) if is_table else _shapes(given.file, ""))
     polygons = _shapes(given.file, "Polygon")
     return place.within(polygons) if given.kind == "within" else place.value(polygons, given.column)
 

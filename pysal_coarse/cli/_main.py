@@ -11,10 +11,9 @@ from typing import Any
 from .. import __version__
 from .._warnings import CoarseWarning
 from . import _commands
-from ._arguments import add_data_flags, add_study_flags, names
+from ._arguments import MODELS, PATTERNS, add_data_flags, add_study_flags, names
 from ._wording import in_flags
 
-_MODELS = "lag (default), error, durbin, durbin_error, slx or ols"
 _OUTPUT = "write the tables: .csv, .json, .tex or .html"
 
 
@@ -38,25 +37,30 @@ def _parser() -> argparse.ArgumentParser:
             add_flags(added)
         return added.add_argument
 
-    methods = {"type": names, "action": "extend", "metavar": "M,M"}
-    command("demo", _commands.demo, None)("--seed", type=int, default=0)
+    methods = {"dest": "methods", "type": names, "action": "extend", "metavar": "M,M"}
+    add = command("demo", _commands.demo, None)
+    add("--pattern", help=PATTERNS)
+    add("--seed", type=int, default=0)
+
+    add = command("tests", _commands.run_tests)
+    add("--output", metavar="FILE", type=Path, help=_OUTPUT)
 
     add = command("fit", _commands.fit)
-    add("--model", help=_MODELS)
+    add("--model", help=MODELS)
     add("--method", help="cmi (default), fullml, dme, cip, srem, rem or ncm")
     add("--output", metavar="FILE", type=Path, help=_OUTPUT)
 
     add = command("compare", _commands.compare)
-    add("--model", help=_MODELS)
-    add("--method", help="default: all that suit the data", **methods)
+    add("--model", help=MODELS)
+    add("--method", "--methods", help="default: all that suit the data", **methods)
     add("--output", metavar="FILE", type=Path, help=_OUTPUT)
 
     add = command("holdout", _commands.holdout)
-    add("--model", help=_MODELS)
-    add("--method", help="the estimators to try", **methods)
+    add("--model", help=MODELS)
+    add("--method", "--methods", help="the estimators to try", **methods)
     add("--share", type=float, help="the share of the located rows to hide")
-    add("--pattern", help="how to hide them: random (default), building, block or sparse")
-    add("--repeats", type=int, metavar="N", help="how many times")
+    add("--pattern", help=PATTERNS)
+    add("--n-masks", type=int, metavar="N", help="how many times to hide them")
 
     command("study", _commands.run_study, add_study_flags)
     return parser

@@ -9,14 +9,14 @@ import pandas as pd
 from .._checks import check_column, check_number
 from ..locations._geocoders import DEFAULT_RADII, level_column, located_from, radius_from
 from ..locations._level_column import holds_codes
-from ..locations._points import is_flags, read_flags
+from ..locations._points import is_flags
 
 
 class Matches(NamedTuple):
     """The arguments ``located`` and ``radius``, and what was inferred to get them."""
 
     located: Any
-    radius: pd.Series | None
+    radius: pd.Series | float | None
     notes: list[str]
 
 
@@ -53,14 +53,6 @@ def _match_column(data: gpd.GeoDataFrame, given: argparse.Namespace) -> Any:
     return check_column("located", given.located, data).name
 
 
-def _by_flags(data: gpd.GeoDataFrame, column: Any, radius: Any) -> Matches:
-    if isinstance(radius, float):
-        has_point = ~(data.geometry.isna() | data.geometry.is_empty)
-        coarse = has_point & ~read_flags("located", column, data)
-        radius = pd.Series(radius, data.index).where(coarse)
-    return Matches(column, radius, [])
-
-
 def _by_levels(
     data: gpd.GeoDataFrame, column: Any, radius: Any, given: argparse.Namespace
 ) -> Matches:
@@ -71,7 +63,7 @@ def _by_levels(
             f"{column!r} was taken as the geocoder's match level: {located.sum()} of {len(data)} "
             "rows are located. Name another column with --located, or pass --located all."
         )
-    if given.no_radius or isinstance(radius, pd.Series) or not (radius or given.radii):
+    if given.no_radius or isinstance(radius, pd.Series):
         return Matches(located, radius, notes)
     radii = ({} if radius is None else dict.fromkeys(DEFAULT_RADII, radius)) | dict(given.radii)
     radius = radius_from(data, radii, column=column, levels=levels)
@@ -95,4 +87,4 @@ def read_matches(data: gpd.GeoDataFrame, given: argparse.Namespace) -> Matches:
             "--levels, --radii and a distance as --radius need a column of match levels. "
             "Name it with --located."
         )
-    return _by_flags(data, column, radius)
+    return Matches(column, radius, [])

@@ -64,9 +64,9 @@ def _ends_report(row: list[Any], others: list[list[Any]], usual: _Usual, apart: 
     column, label = _label(row)
     filled = [cell for cell in row if cell != ""]
     is_text = bool(label) and not readings(label)
-    if is_text and len(filled) == 1 and usual.has_gap(row):
-        if column in usual.numeric or (apart and " " in label) or _NOTE.match(label):
-            return True
+    is_note = column in usual.numeric or (apart and " " in label) or _NOTE.match(label)
+    if is_text and is_note and len(filled) == 1 and usual.has_gap(row):
+        return True
     if _TOTAL.fullmatch(label) or _STATISTIC.fullmatch(label):
         return column in usual.numeric or usual.has_gap(row) or _holds_sums(row, others)
     return usual.has_gap(row) and all(map(readings, filled[1:])) and _holds_sums(row, others)

@@ -5,7 +5,6 @@ import pandas as pd
 
 from .. import datasets
 from ..results._render import Table
-from ._scenarios import QUANTITIES
 
 _KEYS = ["scenario", "method", "quantity"]
 
@@ -79,8 +78,8 @@ def stored() -> pd.DataFrame:
     return estimates.fillna({"error": ""})
 
 
-def _cells(rows: pd.DataFrame, column: str, form: str) -> list[str]:
-    values = rows.set_index("quantity")[column].reindex(QUANTITIES)
+def _cells(rows: pd.DataFrame, quantities: list[str], column: str, form: str) -> list[str]:
+    values = rows.set_index("quantity")[column].reindex(quantities)
     return ["" if np.isnan(value) else form.format(value) for value in values]
 
 
@@ -100,17 +99,18 @@ def report(summary: pd.DataFrame) -> str:
     """
     published, blocks = dict(list(paper().groupby(["scenario", "method"]))), []
     for name, part in summary.groupby("scenario", sort=False):
-        rows, notes = (
-            [["", *QUANTITIES]],
-            [f"{(part['replications'] + part['failed']).max()} replications."],
-        )
+        quantities = part["quantity"].unique().tolist()
+        rows = [["", *quantities]]
+        notes = [f"{(part['replications'] + part['failed']).max()} replications."]
+        if "theta1" in quantities:
+            notes.append("theta1 and theta2 are the coefficients of W_x1 and W_x2.")
         for method, ours in part.groupby("method", sort=False):
             for label, figures in ((method, ours), ("  paper", published.get((name, method)))):
                 if figures is not None:
-                    rows.append([label, *_cells(figures, "rmse_pct", "{:.2f} ")])
-                    rows.append(["", *_cells(figures, "bias_pct", "({:.2f})")])
+                    rows.append([label, *_cells(figures, quantities, "rmse_pct", "{:.2f} ")])
+                    rows.append(["", *_cells(figures, quantities, "bias_pct", "({:.2f})")])
                 if figures is ours:
-                    rows.append(["", *_cells(ours, "coverage_pct", "[{:.0f}]")])
+                    rows.append(["", *_cells(ours, quantities, "coverage_pct", "[{:.0f}]")])
             notes += [
                 f"{method}: {count} {what}."
                 for what in ("failed", "unconverged")

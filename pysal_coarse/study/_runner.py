@@ -15,14 +15,27 @@ from .._parallel import Workers
 from .._prepare import ESTIMATORS, check_methods, prepare, split_options
 from .._random import stream
 from .._warnings import CoarseWarning, quietly, warn
+from ..models._registry import find_model
 from ..results._impacts import KINDS
-from ..results._result import LagResult
+from ..results._result import Result
 from ._journal import Journal
 from ._report import summarise
-from ._scenarios import QUANTITIES, SCENARIOS, Scenario, scenario
+from ._scenarios import SCENARIOS, Scenario, scenario
 
 _Scenarios = str | Scenario | Iterable[str | Scenario]
+_Task = tuple[Scenario, int, list[str]]  # with the replication's number and the methods
 
+_COEFFICIENTS = {
+    "CONSTANT": "beta0",
+    "x1": "beta1",
+    "x2": "beta2",
+    "W_x1": "theta1",
+    "W_x2": "theta2",
+}
+_COLUMNS = [
+    *("scenario", "replication", "method", "quantity"),
+    *("truth", "estimate", "covered", "converged", "error"),
+]
 # Raise an estimator's revision when a change to it alters what a seed gives. The rest are at 1.
 _REVISIONS = {"cmi": 2, "fullml": 2}
 # A scenario's other fields enter its fingerprint only when changed, so that adding one does not
@@ -34,28 +47,50 @@ _ALWAYS_IN_FINGERPRINT = (
 )
 
 
-def _quantities(model: LagResult) -> list[list[float]]:
-    """Return the estimate and the interval of each of ``QUANTITIES``."""
-    table, impacts = (
-        model.tidy()[["estimate", "lower", "upper"]].to_numpy(),
-        model.impacts().iloc[0],
-    )
-    rows = [table[-1], *table[:-1], (model.sig2**0.5, np.nan, np.nan)]
-    rows += [impacts[[kind, f"{kind}_lower", f"{kind}_upper"]].to_numpy() for kind in KINDS]
-    return np.array(rows).tolist()
+def _truth(design: Scenario) -> pd.Series:
+    """Return the true values, with the spatial coefficient under the model's name for it."""
+    return design.truth.rename({"rho": find_model(design.model).spatial})
+
+
+def _quantities(model: Result) -> dict[str, list[float]]:
+    """Return the estimate and the interval of each quantity that the model has."""
+    spatial = find_model(model.model).spatial
+    names = [_COEFFICIENTS.get(name, spatial) for name in model.name_x]
+    table = model.tidy()[["estimate", "lower", "upper"]].to_numpy().tolist()
+    found = dict(zip(names, table, strict=True)) | {"sigma": [model.sig2**0.5, np.nan, np.nan]}
+    impacts = model.impacts().iloc[0]
+    for kind in KINDS:
+        found[kind] = impacts[[kind, f"{kind}_lower", f"{kind}_upper"]].astype(float).tolist()
+    return found
+
+
+def _data_options(design: Scenario, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the true model and neighbours, as far as the user names no others."""
+    options = {"model": design.model, "islands": "zero"}
+    if given.get("k") is None:
+        options |= {"kernel": design.kernel} if "bandwidth" in given else design._neighbours
+    return options | given
+
+
+def _methods_for(
+    design: Scenario, methods: list[str], options: dict[str, Any], named: bool
+) -> list[str]:
+    """Leave out the methods that cannot fit a scenario, or refuse those that were named."""
+    choices = _data_options(design, options)
+    model, nearest = find_model(choices["model"]), choices.get("k") is not None
+    obstacles = {each: ESTIMATORS[each]._obstacle(model, nearest, False) for each in methods}
+    if named and (obstacle := next(filter(None, obstacles.values()), None)):
+        raise ValueError(f"In scenario {design.name!r}: {obstacle}")
+    return [method for method in methods if obstacles[method] is None]
 
 
 def _replication(
-    methods: list[str], seed: int, options: dict[str, Any], task: tuple[Scenario, int, list[str]]
+    methods: list[str], seed: int, options: dict[str, Any], task: _Task
 ) -> dict[str, Any]:
     design, number, lacking = task
     data_seed, fit_seed = stream(seed, "replication", number).integers(2**63, size=2).tolist()
     for_data, options = split_options(options, methods)
-    for_data = {
-        "bandwidth": design.bandwidth,
-        "kernel": design.kernel,
-        "islands": "zero",
-    } | for_data
+    for_data, quantities = _data_options(design, for_data), _truth(design).index
 
     @functools.cache
     def prepared(hide: bool) -> Any:
@@ -70,14 +105,15 @@ def _replication(
         try:
             with quietly():
                 model = prepared(method != "ncm").fit(method, **settings)
+            found = _quantities(model)
             outcomes[method] = {
-                "values": _quantities(model),
+                "values": [found.get(quantity, [np.nan] * 3) for quantity in quantities],
                 "converged": model.converged,
                 "error": "",
             }
         except Exception as error:  # counted and reported; one must not end the run
             outcomes[method] = {
-                "values": [[np.nan] * 3] * len(QUANTITIES),
+                "values": [[np.nan] * 3] * len(quantities),
                 "converged": False,
                 "error": f"{type(error).__name__}: {error}",
             }
@@ -131,6 +167,23 @@ def _designs(scenarios: _Scenarios | None) -> list[Scenario]:
     return designs
 
 
+def _table(tasks: dict[str, _Task], journal: Journal) -> pd.DataFrame:
+    rows = []
+    for key, (design, number, methods) in tasks.items():
+        truths = _truth(design).to_dict()
+        for method in methods:
+            outcome = journal.done[key][method]
+            fit = (design.name, number, ESTIMATORS[method]._label)
+            state = (outcome["converged"], outcome["error"])
+            for quantity, (value, low, high) in zip(truths, outcome["values"], strict=True):
+                truth = truths[quantity]
+                covered = np.nan if np.isnan(low) else float(low <= truth <= high)
+                # Another model than the true one may lack a quantity.
+                if outcome["error"] or not np.isnan(value):
+                    rows.append((*fit, quantity, truth, value, covered, *state))
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
 def replicate(
     scenarios: _Scenarios | None = None,
     methods: Iterable[str] | None = None,
@@ -149,7 +202,7 @@ def replicate(
     scenarios : str, Scenario, or a list of them, optional
         By default the paper's eight. ``"ABC"`` names three.
     methods : list of str, optional
-        By default all seven.
+        By default, all that can fit the scenario's model and neighbours.
     replications : int, default 300
         Data sets for each scenario.
     seed : int, default 0
@@ -164,29 +217,29 @@ def replicate(
     progress : bool, optional
         Show a progress bar. By default, in a terminal or notebook.
     **options
-        Arguments of :func:`~pysal_coarse.fit`, such as ``n_imputations``.
+        Arguments of :func:`~pysal_coarse.fit`, such as ``n_imputations``. The model and
+        the neighbours are the scenario's, unless others are given here.
 
     Returns
     -------
     pandas.DataFrame
         A row for each ``scenario``, ``replication``, ``method`` and ``quantity``, with
         ``truth``, ``estimate``, ``covered`` (by the 95% interval), ``converged``, and
-        the ``error`` of a fit that failed.
+        the ``error`` of a fit that failed. The quantities are ``rho`` or ``lambda``, the
+        betas, ``theta1`` and ``theta2`` for ``W_x1`` and ``W_x2``, ``sigma``, and the
+        impacts of ``x1``, as far as the model has them.
 
     Examples
     --------
     >>> pc.study.replicate("A", ["ncm", "srem"], 3).shape
     (48, 9)
     """
-    designs, methods = (
-        _designs(scenarios),
-        check_methods(ESTIMATORS if methods is None else methods),
-    )
-    replications, seed = (
-        check_count("replications", replications),
-        check_count("seed", seed, least=0),
-    )
+    designs, named = _designs(scenarios), methods is not None
+    methods = check_methods(ESTIMATORS if methods is None else methods)
+    replications = check_count("replications", replications)
+    seed = check_count("seed", seed, least=0)
     split_options(options, methods)
+    suited = {design.name: _methods_for(design, methods, options, named) for design in designs}
     settings = {
         "methods": methods,
         "replications": replications,
@@ -199,16 +252,17 @@ def replicate(
         {method: _REVISIONS.get(method, 1) for method in methods},
     )
     tasks = {
-        f"{number} {design.name}": (design, number)
+        f"{number} {design.name}": (design, number, suited[design.name])
         for design in designs
         for number in range(replications)
     }
     if journal.outdated:
-        _settle_revisions(journal, not any(journal.lacking(key, methods) for key in tasks))
+        complete = not any(journal.lacking(key, wanted) for key, (*_, wanted) in tasks.items())
+        _settle_revisions(journal, complete)
     pending = {
-        key: (*task, lacking)
-        for key, task in tasks.items()
-        if (lacking := journal.lacking(key, methods))
+        key: (design, number, lacking)
+        for key, (design, number, wanted) in tasks.items()
+        if (lacking := journal.lacking(key, wanted))
     }
     with Workers(
         n_jobs, progress, "Replications", small=len(pending) < 20, prefer="processes"
@@ -219,38 +273,8 @@ def replicate(
         for key, outcomes in zip(pending, results, strict=True):
             journal.add(key, outcomes)
 
-    rows = [
-        (
-            design.name,
-            number,
-            ESTIMATORS[method]._label,
-            quantity,
-            truth,
-            value,
-            np.nan if np.isnan(low) else float(low <= truth <= high),
-            outcome["converged"],
-            outcome["error"],
-        )
-        for key, (design, number) in tasks.items()
-        for method in methods
-        for outcome in [journal.done[key][method]]
-        for (quantity, truth), (value, low, high) in zip(
-            design.truth.items(), outcome["values"], strict=True
-        )
-    ]
-    columns = [
-        "scenario",
-        "replication",
-        "method",
-        "quantity",
-        "truth",
-        "estimate",
-        "covered",
-        "converged",
-        "error",
-    ]
-    estimates = pd.DataFrame(rows, columns=columns)
-    errors = estimates.loc[(estimates["error"] != "") & (estimates["quantity"] == "rho"), "error"]
+    estimates = _table(tasks, journal)
+    errors = estimates.loc[(estimates["error"] != "") & (estimates["quantity"] == "sigma"), "error"]
     if len(errors):
         warn(
             f"{len(errors)} fits failed, and are left out of the averages: "
