@@ -84,6 +84,7 @@ def test_the_tests(run, suffix):
         assert [row["test"] for row in json.loads(written)["tests"]] == tests.index.tolist()
 
 
+@pytest.mark.filterwarnings("ignore:No part of their region")  # true of one row of this file
 @pytest.mark.parametrize(
     ("flags", "radii", "said"),
     [

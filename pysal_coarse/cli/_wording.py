@@ -2,11 +2,11 @@
 
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 # Arguments whose flag has another name.
 _ALIASES = {"column": "located", "methods": "method"}
-_PHRASES = {
+_PHRASES: dict[str, str | Callable[[re.Match[str]], str]] = {
     r" \(see pc\.located_from\)": "",
     r"pc\.located_from\(data\)": "--located COLUMN",
     r"pc\.radius_from(?:\(data\))?": "--radii",
@@ -18,12 +18,19 @@ _PHRASES = {
     r"regions\.set_index\(('[^']*')\) or regions\.rename_axis\('[^']*'\)": r"--key \1",
     r"pc\.fit\(\.\.\., ([^)]*)\)": r"\1",
     r"levels=\{(.+?): False\}": r"--levels \1=no",
+    r"Unknown option '(\w+)' for (the method .*?)\. Use .*": r"\1= is not for \2. Leave it out.",
+    r"place=\{('\w+'): pc\.place\.distance\((\w+)\)\}": r"--place \1=distance:\2.csv",
+    r"pc\.place\.(\w+)": r"the kind '\1'",
+    r", give it a default=,": "",
+    r"region=\[([^\]]*), \.\.\.\]": lambda found: (
+        "".join(f"--region {name} " for name in found[1].split(", ")) + "--region COARSER"
+    ),
 }
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _NUMBER = r"\d+(?:\.\d+)?(?:e[+-]?\d+)?"
-# Quoted text comes first, so that a user's names and formulas stay as they are.
+# Quoted text and calls come first, so that a user's names and formulas stay as they are.
 _ARGUMENT = re.compile(
-    rf"(?<!\w)(?:{_QUOTED})"
+    rf"(?<!\w)(?:{_QUOTED})|\w\([^()]*\)"
     rf"|(?<![\w.(-])(?P<name>[a-z_]+)(?:=(?P<value>{_QUOTED}|-?{_NUMBER}|True|\[[^\]]*\]|\.\.\.)?"
     r"|(?= (?:must|needs|names|takes|marks) )|(?<=n_jobs)|(?<=lag_x)|(?<=n_imputations)"
     r"|(?<=n_rounds)|(?<=n_steps))"
