@@ -31,7 +31,7 @@ def _without_spregs_names() -> Iterator[None]:
         with contextlib.redirect_stdout(printed):
             yield
     finally:
-        name = r"(?m)^((GMM?|ML)_\w+|OLS\w*|TSLS\w*)*\n"
+        name = r"(?m)^((Base)?(GMM?|ML)_\w+|OLS\w*|TSLS\w*)*\n"
         sys.stdout.write(re.sub(name, "", printed.getvalue()))
 
 

@@ -127,15 +127,14 @@ class Result(Coefficients, SpregNames):
         estimate, spatial = self._estimate, self._problem.model.spatial
         y, rows, trend = estimate.design.y, estimate.rows, estimate.trend()
         spill = 0.0 if rows.lag is None else estimate.betas[-1] * rows.lag
-        self._positions = np.arange(self.n) if estimate.draws.rows is None else estimate.draws.rows
+        fitted = np.arange(self.n) if estimate.draws.rows is None else estimate.draws.rows
         given = self._problem.source.position
-        order = np.arange(self.n) if given is None else np.argsort(given[self._positions])
-        self._positions = self._positions[order]
+        positions = fitted if given is None else given[fitted]
+        order = np.arange(self.n) if given is None else np.argsort(positions)
+        self._positions = positions[order]
         lagged = [] if rows.lagged_x is None else [rows.lagged_x]
-        self.y, self.x = (
-            y[order, None],
-            np.column_stack([np.ones(self.n), estimate.x, *lagged])[order],
-        )
+        self.y = y[order, None]
+        self.x = np.column_stack([np.ones(self.n), estimate.x, *lagged])[order]
         self.mean_y, self.std_y = float(y.mean()), float(y.std(ddof=1))
         self.predy = (trend + spill if spatial == "rho" else trend)[order, None]
         self.predy_e = (trend if rows.reduced_form is None else rows.reduced_form)[order, None]
