@@ -24,7 +24,7 @@ from .models._effects import FixedEffects
 from .models._model import Model
 from .models._registry import find_model
 from .place._bind import bind
-from .place._centroids import check_centroid_regressors
+from .place._centroids import check_centroid_terms
 from .results._result import Result
 from .weights._choice import make_rule
 from .weights._foreign import read_weights
@@ -235,8 +235,8 @@ def prepare(
     if w is not None:
         rule = _rule_from_weights(w, terms, data.index)
         islands = islands if rule.matrix(locations.xy).standardised else "zero"
-    design, of_place = design_of(terms, islands), moving.positions if moving else ()
-    doubts = check_centroid_regressors(design.x, design.name_x, locations, skip=of_place)
+    design = design_of(terms, islands)
+    doubts = check_centroid_terms(terms, locations, place or ())
     problem = Problem(
         design,
         locations,

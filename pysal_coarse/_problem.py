@@ -65,6 +65,12 @@ class Problem:
     ) -> "Problem":
         """Choose the regression. ``select`` turns ``lag_x`` into names of columns."""
         check_lag_x(model, lag_x)
+        own = ("CONSTANT", f"W_{self.design.name_y}" if model.spatial == "rho" else model.spatial)
+        if taken := set(self.design.name_x).intersection(own):
+            raise ValueError(
+                f"{listing(taken)} would name both a column and one of the model's own "
+                "coefficients. Rename the column."
+            )
         if not model.lags_x:
             return replace(self, model=model, lagged=())
         names, notes = self.design.name_x, self.notes

@@ -111,3 +111,11 @@ def test_a_fit_passes_on_the_doubt(data, fit, method):
     twins = twins.set_geometry(twins.translate(1e-5, 0))
     with pytest.warns(pc.DataWarning, match=r"\d+ of \d+ rows are islands.*units"):
         fit(pd.concat([data, twins], ignore_index=True), bandwidth=0.0005, method=method)
+
+
+@pytest.mark.parametrize("spacing", [0, 2.5])
+def test_a_chosen_k_that_stays_within_buildings_is_doubted(rng, spacing):
+    xy = flats(rng, 4, spacing)
+    y = np.tile(rng.normal(size=200), 4) + rng.normal(0, 0.05, 800)
+    with pytest.warns(pc.DataWarning, match="chosen k=[1-4] links little but the rows of one"):
+        choose(xy, y, rng.normal(size=800), nearest=True)

@@ -379,3 +379,78 @@ def test_terms_are_selected_by_name_column_or_variable():
         found.select(["zip"])
     with pytest.raises(TypeError, match="list of the formula's terms"):
         found.select(True)
+
+
+@pytest.mark.parametrize("kind", [bool, "boolean", object])
+@pytest.mark.parametrize(
+    "code",
+    [
+        "~big",
+        "big & (green > 50)",
+        "~big | (green > 50)",
+        "green.where(big, 0)",
+        "green.mask(big, 0)",
+        "green - green[big].mean()",
+        "green - green.loc[big].mean()",
+    ],
+)
+def test_a_column_of_booleans_serves_as_a_condition(code, kind):
+    big = SALES["rooms"] > 5
+    wanted = eval(code, {"big": big, "green": SALES["green"]})
+    found = terms(f"price ~ I({code})", SALES.assign(big=big.astype(kind))).x
+    assert found.to_numpy()[:, 0] == pytest.approx(wanted.to_numpy(float))
+
+
+def test_a_negated_gap_stays_a_gap():
+    data = SALES.assign(old=(SALES["built"] < 1950).astype("boolean").mask(NO_YEAR))
+    with pytest.warns(pc.DataWarning, match="Dropped 33 rows"):
+        found = terms("price ~ I(~old)", data, "drop")
+    assert np.array_equal(found.x.iloc[:, 0], SALES["built"].dropna() >= 1950)
+
+
+def test_comparisons_and_dummies_serve_as_numbers_and_conditions():
+    a, b = (SALES["rooms"] > 3).astype(int), (SALES["green"] > 50).astype(int)
+    formula = "price ~ I((rooms > 3) - (green > 50)) + I(-(rooms > 3) * green) + I(~a)"
+    wanted = np.column_stack([a - b, -a * SALES["green"], 1 - a])
+    assert np.array_equal(terms(formula, SALES.assign(a=a)).x, wanted)
+
+
+@pytest.mark.parametrize(
+    ("term", "remedy"),
+    [
+        ("I(rooms > 3 & big)", "in brackets"),
+        ("I(big | rooms > 3)", "in brackets"),
+        ("I(rooms > 3 and green > 2)", "in brackets"),
+        ("I(~rooms)", "negates a condition"),
+        ("np.maximum(rooms, green, id)", "Nest the calls"),
+        ("np.log(green, 10)", "takes 1"),
+        ("geometry.x", "place="),
+        ("longitude", "rows without a point.*place="),
+    ],
+)
+def test_slips_in_python_terms_show_their_remedy(term, remedy):
+    with pytest.raises(ValueError, match=remedy):
+        terms(f"price ~ {term}", SALES.assign(big=SALES["rooms"] > 5))
+
+
+def test_a_dotted_column_is_found_inside_a_function():
+    found = terms("price ~ np.log1p(lot.size)", SALES.assign(**{"lot.size": SALES["green"]}))
+    assert np.array_equal(found.x.iloc[:, 0], np.log1p(SALES["green"]))
+
+
+@pytest.mark.parametrize("term", ["pd.get_dummies(kind, drop_first=True)", "above(pairs)"])
+def test_dependence_on_other_rows_is_found_though_a_sample_repeats_it(term):
+    data = SALES.assign(
+        kind=np.resize(list("abc"), 160), pairs=np.resize([0, 1, 1, 0, 1, 0, 0], 160)
+    )
+    fitted = terms(f"price ~ {term}", data, above=lambda x: x > x.mean())
+    with pytest.raises(ValueError, match="depends on the other rows"):
+        new_x(fitted, data[1:3])
+
+
+@pytest.mark.parametrize(
+    ("name", "model"), [("CONSTANT", "ols"), ("W_price", "lag"), ("lambda", "error")]
+)
+def test_no_two_coefficients_share_a_name(name, model):
+    with pytest.raises(ValueError, match="Rename the column"):
+        pc.fit(f"price ~ `{name}`", SALES.assign(**{name: SALES["green"]}), model=model, **OPTIONS)

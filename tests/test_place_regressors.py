@@ -226,4 +226,48 @@ def test_a_regressor_computed_from_centroids_is_noticed(rng):
     x = terms.x.assign(**innocent).astype(float)
     with pytest.warns(pc.DataWarning, match=r"^'d' has one value.*place="):
         check_centroid_regressors(x.to_numpy(), x.columns, locations)
-    assert check_centroid_regressors(x.to_numpy(), x.columns, locations, skip=[0]) == []
+    assert check_centroid_regressors(x.to_numpy()[:, 1:], x.columns[1:], locations) == []
+
+
+@pytest.fixture(scope="module")
+def from_centroids():
+    centres = REGIONS.set_index("department").centroid[SALES["department"]].set_axis(SALES.index)
+    return SALES.assign(far=SALES.geometry.fillna(centres).distance(STATIONS.iloc[0]))
+
+
+@pytest.mark.parametrize("term", ["np.log(far)", "far:age", "I(size / far)"])
+def test_no_term_hides_a_distance_from_centroids(from_centroids, term):
+    with pytest.warns(pc.DataWarning, match="'far' has one value.*place="):
+        pc.fit(f"price ~ {term}", from_centroids, region="department", bandwidth=400, method="cip")
+
+
+def test_the_classes_doubt_a_distance_from_centroids_too(from_centroids):
+    w = pc.CoarseW(SALES, "department", bandwidth=400, seed=0)
+    with pytest.warns(pc.DataWarning, match="'far' has one value.*place="):
+        pc.CIP(SALES["price"], from_centroids[["size", "far"]], w)
+
+
+def test_a_layer_with_swapped_coordinates_is_doubted():
+    right = STATIONS.to_crs(4326)
+    with pytest.warns(pc.DataWarning, match="km from the data.*swapped"):
+        bound("g", {"g": pc.place.distance(gpd.GeoSeries.from_xy(right.y, right.x, crs=4326))})
+    far = bound("g", {"g": pc.place.distance(STATIONS.translate(400_000))})[0]
+    assert far.x["g"].min() > 390_000
+
+
+@pytest.mark.parametrize("code", [-9999, -666666666, np.finfo("float32").min])
+def test_an_undeclared_code_for_no_data_is_doubted(code):
+    layer = REGIONS.assign(income=[code, 2.0, 3, 4, 5, 6, 7])
+    with pytest.warns(pc.DataWarning, match="code for no data"):
+        bound("g", {"g": pc.place.value(layer, "income")})
+
+
+def test_numbers_as_text_in_a_layer_do_not_pass_for_categories():
+    layer = REGIONS.assign(income=[f"{number},500" for number in range(20, 27)])
+    with pytest.warns(pc.DataWarning, match="numbers as text"):
+        bound("g", {"g": pc.place.value(layer, "income")})
+
+
+def test_bare_coordinates_are_not_a_layer():
+    with pytest.raises(TypeError, match="from_xy"):
+        pc.place.distance(XY[:3])

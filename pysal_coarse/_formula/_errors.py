@@ -9,6 +9,11 @@ import numpy as np
 _ADVICE = (
     "Write it as 'y ~ x1 + np.log(x2) + I(x3 > 0)', with backticks round a `name with spaces`."
 )
+_OF_CONDITIONS = (
+    "Put each comparison in brackets, and write &, | and ~ for and, or and not, as in "
+    "I((a > 1) & ~(b < 2)). For the larger of two columns, write np.maximum(a, b)."
+)
+_OF_GEOMETRY = "Compute regressors of the point with place=, as in {'east': lambda x, y: x}."
 
 
 class FormulaError(ValueError):
@@ -17,6 +22,16 @@ class FormulaError(ValueError):
 
 class CaretError(FormulaError):
     """A '^' between numbers, where a power must have been meant."""
+
+
+class ConditionError(Exception):
+    """A logical operator on numbers, as when a comparison lacks its brackets."""
+
+
+def _advice(error: Exception, part: str) -> str:
+    if isinstance(error, ConditionError) or "truth value of" in str(error):
+        return _OF_CONDITIONS
+    return _OF_GEOMETRY if re.search(r"\bgeometry\.", part) else _ADVICE
 
 
 def _as_written(part: str, formula: str) -> str:
@@ -48,5 +63,6 @@ def explained(formula: str, part: str | None = None) -> Iterator[None]:
             cause = f"{cause} was not found"
         where = "" if part is None else f" at {part}"
         raise FormulaError(
-            f"The formula {formula!r} cannot be evaluated{where}: {cause}. {_ADVICE}"
+            f"The formula {formula!r} cannot be evaluated{where}: {cause}. "
+            + _advice(error, part or "")
         ) from error

@@ -23,6 +23,10 @@ from ._values import is_binary, is_categorical, plain, take, unwrapped
 _MOST_NUMERIC_LEVELS = 20
 _MOST_PASSES = 5  # of dropping rows; a term such as x.shift() would lose one more in each
 _MEND = "Mend them, or pass missing='drop'."
+_FROM_THE_POINT = (
+    " Those are the rows without a point. If it is computed from the point, let place= compute "
+    "it for all rows, as in place={'to_metro': pc.place.distance(stations)}."
+)
 _OF_PLACE = (
     " A regressor of place is undefined outside its polygons, on a raster's no-data, and as the "
     "log of 0: extend the layer, give it a default=, or use np.log1p."
@@ -135,6 +139,8 @@ class Reading:
                 read = {c for name in factors if undefined[name].any() for c in self._reads(name)}
                 columns = {name: column for name, column in table.items() if name in read}
                 advice = "No row would be left." if bad.all() else remedy
+                if keep.all() and np.array_equal(bad, self._lacks_point()):
+                    advice += _FROM_THE_POINT
                 raise refuse_missing(columns, undefined, self._index[keep], advice)
             # Evaluate again, so that the dropped rows leave no mark on categories or means.
             keep[keep] = ~bad
@@ -143,6 +149,10 @@ class Reading:
             f"{listing(name for name in factors if undefined[name].any())} is missing in new rows "
             "whenever some are dropped, so it depends on the other rows. Make it a column."
         )
+
+    def _lacks_point(self) -> Bools:
+        shapes = np.asarray(getattr(self._scope.data, "geometry", ()), dtype=object)
+        return np.array([getattr(shape, "is_empty", True) for shape in shapes], dtype=bool)
 
     @staticmethod
     def _rows(table: dict[str, Any], rows: Bools) -> dict[str, Any]:
@@ -195,6 +205,9 @@ class Reading:
         if (dropped := ~keep if explained_rows is None else ~keep & ~explained_rows).any():
             rows = name_rows(self._index, dropped)
             notes.append(warn(f"Dropped {rows} with a missing or infinite y or x."))
+        for name in self.place_used:
+            if name in values:
+                _check_text(name, table[name], notes)
         y = self._response(values[self._sides.response.name], index)
         self._check_ratios(values)
         with explained(self._formula):

@@ -13,33 +13,14 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools
-from ._errors import CaretError, FormulaError
+from ._errors import FormulaError
 from ._missing import Tracer
+from ._operators import HELPERS, with_helpers
 from ._scope import OWN_SCOPE, Resolved, transforms
-from ._values import ARRAYS, gaps, is_binary, is_per_row, take, unwrapped
+from ._values import ARRAYS, gaps, is_per_row, take, unwrapped
 
 _PROBE_ROWS = 16  # in each of two samples, on which a factor must give its fitted values
 _NOT_VALUES = (ast.Starred, ast.Slice, ast.FormattedValue)
-
-
-def _add(left: Any, right: Any) -> Any:
-    """Count True as 1, where NumPy would give the logical or."""
-    return (left * 1 if getattr(left, "dtype", None) == np.bool_ else left) + right
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    """Raise in floating point, since whole numbers overflow without a sign."""
-    return (base * 1.0) ** exponent
-
-
-def _exclusive_or(left: Any, right: Any) -> Any:
-    if not (is_binary(left) and is_binary(right)):
-        raise CaretError
-    return left != right
-
-
-_OPERATORS = {ast.Add: _add, ast.Pow: _power, ast.BitXor: _exclusive_or}
-_HELPERS = {function.__name__: function for function in _OPERATORS.values()}
 
 
 def _as_factor(value: Any, text: str, n: int) -> Any:
@@ -88,7 +69,7 @@ class _Run:
         self.values: dict[ast.AST, Any] = {}
         self._parts: list[ast.AST] = []
         self._inputs = {key: table[column] for key, column in expression.inputs.items()}
-        self._names = {**transforms(), **_HELPERS, **expression.constants, **self._inputs}
+        self._names = {**transforms(), **HELPERS, **expression.constants, **self._inputs}
         self._names |= {"_states": expression.states, "_keep": self._keep}
 
     def _keep(self, position: int, value: Any) -> Any:
@@ -99,16 +80,30 @@ class _Run:
         called = self._names.get(function.id) if isinstance(function, ast.Name) else None
         return getattr(called, "__is_stateful_transform__", False)
 
+    def _reads_rows(self, node: ast.AST) -> bool:
+        return any(getattr(part, "id", None) in self._inputs for part in ast.walk(node))
+
+    def _check_arguments(self, call: ast.Call) -> None:
+        """Refuse np.maximum(a, b, c) and np.log(x, 10): NumPy would write to the last one."""
+        called = self._names.get(call.func.id) if isinstance(call.func, ast.Name) else None
+        if isinstance(called, np.ufunc) and len(call.args) > called.nin:
+            name = f"np.{called.__name__}"
+            remedy = f"Nest the calls, as in {name}({name}(a, b), c)."
+            raise FormulaError(
+                f"In {self.text}, {name} is given {len(call.args)} values, but takes "
+                f"{called.nin}. {remedy if called.nin == 2 else 'Leave out the others.'}"
+            )
+
     def _instrumented(self, node: ast.AST, in_own_scope: bool = False) -> Any:
         """Give a tree safe operators, and a state for each transform that learns one."""
         if isinstance(node, ast.Name | ast.Constant):
             return node
         below = in_own_scope or isinstance(node, OWN_SCOPE)
         new = _mapped(node, lambda child: self._instrumented(child, below))
-        if isinstance(new, ast.BinOp) and type(new.op) in _OPERATORS:
-            helper = _name(_OPERATORS[type(new.op)].__name__)
-            new = ast.Call(helper, [new.left, new.right], [])
-        elif isinstance(new, ast.Call) and self._learns(new.func):
+        new = with_helpers(new, node, self._reads_rows)
+        if isinstance(node, ast.Call):
+            self._check_arguments(node)
+        if isinstance(new, ast.Call) and self._learns(new.func):
             key = ast.Constant(f"{new.col_offset}:{new.end_col_offset}")
             state = ast.Subscript(_name("_states"), key, ast.Load())
             new.keywords.append(ast.keyword("_state", state))
@@ -200,7 +195,10 @@ class Expression:
         n = len(next(iter(self.fitted.values())))
         whole = np.asarray(unwrapped(self.on(self.fitted, n)[0]))
         spread = np.unique(np.linspace(0, n - 1, 2 * _PROBE_ROWS).astype(int))
-        for rows in (spread[::2], spread[1::2]):
+        # Alone, the extreme rows show a median or a set of dummies that a sample would repeat.
+        codes = pd.factorize(whole.reshape(n, -1)[:, 0], sort=whole.dtype.kind != "O")[0]
+        alone = [np.array([row, row]) for row in (codes.argmin(), codes.argmax())]
+        for rows in (spread[::2], spread[1::2], *alone):
             sample = {column: take(values, rows) for column, values in self.fitted.items()}
             try:
                 part = np.asarray(unwrapped(self.on(sample, len(rows))[0]))

@@ -70,8 +70,8 @@ class Recipe:
                 if not self.expressions[name].is_row_by_row:
                     raise FormulaError(
                         f"The value of {name} in one row depends on the other rows, so it "
-                        f"cannot be computed {purpose}. Use center(x) or scale(x), give pd.cut "
-                        "its edges, or make it a column of the data."
+                        f"cannot be computed {purpose}. Use center(x), scale(x) or C(x), give "
+                        "pd.cut its edges, or make it a column of the data."
                     )
 
     def values(

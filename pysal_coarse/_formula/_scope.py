@@ -19,6 +19,8 @@ from ._values import ARRAYS, plain
 _RESERVED = ("C", "I", "Q")  # called, these are the formula's own whatever the caller defines
 _LOOKUPS = ("map", "replace", "isin")  # methods whose argument is a table, not a column
 _BY_POSITION = ("to_numpy", "to_list", "tolist", "reset_index", "set_axis", "reindex")
+# R's columns have names such as lot.size. Quoted text is matched so as to be passed over.
+_DOTTED = re.compile(QUOTED.pattern + r"|(?<![\w.])([^\W\d]\w*(?:\.\w+)+)(?![\w.(])")
 OWN_SCOPE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 
@@ -118,6 +120,10 @@ class Scope:
             quoted[f"_quoted{len(quoted)}"] = name
             return f"_quoted{len(quoted) - 1}"
 
+        code = _DOTTED.sub(
+            lambda found: f"`{found[1]}`" if found[1] and self.has_column(found[1]) else found[0],
+            code,
+        )
         tree = ast.parse(QUOTED.sub(stand_in, code).strip(), mode="eval").body
         resolver = _Resolver(self, quoted, tree)
         resolved = resolver.resolved

@@ -15,6 +15,7 @@ from ..locations._locations import Locations
 from ..locations._plane import Plane
 from ..models._design import ISLAND_RULES, Design
 from ..models._registry import find_model
+from ..place._centroids import check_centroid_regressors
 from ..weights._classes import PointW
 from ..weights._foreign import read_weights, replacement_for
 from ..weights._given import GivenWeights
@@ -173,8 +174,10 @@ def make_problem(
     y, x, name_y, names = _design(y, x, index, name_y, name_x)
     if position is not None:
         y, x = y[position], x[position]
+    design = Design.of(y, x, name_y, names, islands)
+    notes += check_centroid_regressors(design.x, design.name_x, locations)
     problem = Problem(
-        Design.of(y, x, name_y, names, islands),
+        design,
         locations,
         rule,
         Source(index, np.ones(len(index), dtype=bool), position=position),

@@ -19,6 +19,9 @@ from ._regressors import PlaceRegressors, read_place
 
 _PROBES = 200_000  # sites among which stand-ins for centroids are sought, over all rows
 _LEAST_PROBES, _MOST_PROBES = 16, 512  # for one row
+# What rasters and the US Census Bureau's tables commonly hold in place of a missing value.
+_NO_DATA_CODES = (-999, -9999, -99999, -32767, -32768, -666666666, -999999999, -(2**31))
+_HUGE = 1e30  # the ends of the range of floats serve as such codes too
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,23 @@ def _first_values(
     ]
 
 
+def _doubt_codes(values: Mapping[str, NDArray[Any]]) -> list[str]:
+    """Warn of a regressor that holds a code for no data, which its file did not declare."""
+    notes = []
+    for name, column in values.items():
+        if column.dtype.kind != "f":
+            continue
+        is_huge = np.isfinite(column) & (np.abs(column) > _HUGE)
+        if (coded := np.isin(column, _NO_DATA_CODES) | is_huge).any():
+            message = (
+                f"place[{name!r}] is {column[coded][0]:.10g} in {coded.sum():,} rows, which looks "
+                "like a code for no data but was taken as a number. Declare it as the raster's "
+                "nodata, or replace it with NaN in the layer."
+            )
+            notes.append(warn(message))
+    return notes
+
+
 def bind(
     formula: str,
     data: gpd.GeoDataFrame,
@@ -143,6 +163,7 @@ def bind(
     if unplaceable.any():
         rows = name_rows(data.index, unplaceable)
         notes.append(warn(f"Dropped {rows} with no point and no region whose extent is known."))
+    notes += _doubt_codes(values or {})
     terms = reading.terms(keep, values, explained_rows=unplaceable)
     terms = replace(terms, notes=[*terms.notes, *notes])
     if regressors is None:

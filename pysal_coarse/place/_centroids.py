@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import listing
+from .._formula import Terms
 from .._typing import Floats, Ints
 from .._warnings import warn
 from ..locations._locations import Locations
@@ -25,16 +26,14 @@ def _surprise(column: Floats, locations: Locations, n_ties: Ints) -> float:
     return float(-(n_ties[commonest.index] * np.log(commonest)).sum())
 
 
-def check_centroid_regressors(
-    x: Floats, names: Iterable[str], locations: Locations, skip: Iterable[int] = ()
-) -> list[str]:
+def check_centroid_regressors(x: Floats, names: Iterable[str], locations: Locations) -> list[str]:
     """Warn of columns with one value for each region's coarsened rows, but many for the others.
 
-    Return the note, if any. ``skip`` holds the positions of the regressors of place.
+    Return the note, if any.
     """
     if locations.cover is None or not 0 < locations.n_coarsened < len(x):
         return []
-    home, skip, hidden = locations.cover.home, set(skip), np.flatnonzero(~locations.located)
+    home, hidden = locations.cover.home, np.flatnonzero(~locations.located)
     hidden = hidden[np.argsort(home[hidden], kind="stable")]
     paired = home[hidden[1:]] == home[hidden[:-1]]
     first, second = hidden[:-1][paired], hidden[1:][paired]
@@ -43,9 +42,7 @@ def check_centroid_regressors(
         column = np.asarray(x[:, position], dtype=float)
         differs = np.abs(column[first] - column[second]) > _SAME * np.ptp(column)
         is_tied = np.bincount(home[first], differs, n_pairs.size) == 0
-        if position in skip or is_tied[n_pairs > 0].sum() < max(
-            _LEAST_TIED * np.sum(n_pairs > 0), 1
-        ):
+        if is_tied[n_pairs > 0].sum() < max(_LEAST_TIED * np.sum(n_pairs > 0), 1):
             continue
         # One value in all coarsened rows is a trait of theirs, such as a source, not of centroids.
         if (
@@ -55,10 +52,26 @@ def check_centroid_regressors(
             suspects.append(name)
     if not suspects:
         return []
+    verb = "has" if len(suspects) == 1 else "each have"
     return [
         warn(
-            f"{listing(suspects)} has one value for the coarsened rows of each region, but many "
-            "among its located rows, as if computed from centroids. That biases its slope. Let "
-            "place= compute it, as in place={'to_metro': pc.place.distance(stations)}."
+            f"{listing(suspects)} {verb} one value for the coarsened rows of each region, but "
+            "many among its located rows, as if computed from centroids. That biases the slope. "
+            "Let place= compute it, as in place={'to_metro': pc.place.distance(stations)}."
         )
     ]
+
+
+def _as_numbers(column: pd.Series) -> Floats:
+    if column.dtype.kind in "if":
+        return np.nan_to_num(column.to_numpy(float), posinf=0, neginf=0)
+    return pd.factorize(column)[0].astype(float)
+
+
+def check_centroid_terms(terms: Terms, locations: Locations, place: Iterable[str]) -> list[str]:
+    """Check a formula's variables and not its columns, so that no interaction hides one."""
+    names = [name for name, column in terms.table.items() if name not in place and column.ndim == 1]
+    if not names or not locations.n_coarsened:
+        return []
+    columns = np.array([_as_numbers(terms.table[name]) for name in names]).T
+    return check_centroid_regressors(columns, names, locations)

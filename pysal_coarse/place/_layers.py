@@ -18,7 +18,7 @@ from ..locations._plane import Plane
 from ..locations._points import geometry_of
 from ._holding import PolygonIndex
 from ._nearest import NearestShape
-from ._source import Lookup, Source, check_same_coordinates
+from ._source import Lookup, Source, check_same_coordinates, doubt_far_layer
 
 
 def _read(layer: Any) -> Any:
@@ -29,8 +29,13 @@ def _read(layer: Any) -> Any:
         return gpd.read_parquet(path) if is_parquet else gpd.read_file(path)
     if isinstance(layer, shapely.Geometry):
         return gpd.GeoSeries([layer])
-    if isinstance(layer, list | tuple | np.ndarray) and all(map(shapely.is_geometry, layer)):
-        return gpd.GeoSeries(list(layer))
+    if isinstance(layer, list | tuple | np.ndarray | gpd.array.GeometryArray):
+        if not all(shape is None or isinstance(shape, shapely.Geometry) for shape in layer):
+            raise TypeError(
+                "The layer must hold shapes. For coordinates, pass "
+                "geopandas.GeoSeries.from_xy(x, y, crs=...)."
+            )
+        return gpd.GeoSeries(list(layer), crs=getattr(layer, "crs", None))
     return layer
 
 
@@ -65,7 +70,9 @@ class Distance(_Layer):
 
     def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
         """Index the shapes in the plane."""
-        return NearestShape(self._brought(plane, extent)).distance
+        shapes = self._brought(plane, extent)
+        doubt_far_layer(shapely.total_bounds(shapes), plane, extent)
+        return NearestShape(shapes).distance
 
 
 class Within(_Layer):

@@ -9,12 +9,14 @@ import pyproj
 from numpy.typing import NDArray
 
 from .._typing import Floats
+from .._warnings import warn
 from ..locations._plane import Plane
 
 #: From points of the plane to numbers (NaN where undefined) or labels (None).
 Lookup: TypeAlias = Callable[[Floats], NDArray[Any]]
 
 _FARTHEST = 20  # times the data's extent; a layer further off is in other coordinates
+_FARTHEST_METRES = 1e6  # a town may lie far from its coast or capital, but seldom this far
 
 
 class Source(ABC):
@@ -25,15 +27,32 @@ class Source(ABC):
         """Prepare to look up points. ``extent`` holds the data's bounds in their own CRS."""
 
 
+def _far_gap(bounds: Floats, extent: Floats) -> float:
+    """Return the gap between a layer and the data if it dwarfs their extent, and else 0."""
+    gap = np.maximum(bounds[:2] - extent[2:], extent[:2] - bounds[2:]).max()
+    return float(gap) if gap > _FARTHEST * (extent[2:] - extent[:2]).max() > 0 else 0.0
+
+
+def doubt_far_layer(bounds: Floats, plane: Plane, extent: Floats) -> None:
+    """Warn if a layer, with these bounds in the plane, lies in another part of the world."""
+    if plane.crs is None:
+        return
+    corners = plane.inward(extent.reshape(2, 2))
+    gap = _far_gap(bounds, np.append(corners.min(axis=0), corners.max(axis=0)))
+    if (metres := gap * plane.crs.axis_info[0].unit_conversion_factor) > _FARTHEST_METRES:
+        warn(
+            f"A layer of pc.place.distance lies over {metres // 1000:,.0f} km from the data. "
+            "Check its CRS, and that longitude and latitude are not swapped."
+        )
+
+
 def check_same_coordinates(
     crs: pyproj.CRS | None, bounds: Floats, plane: Plane, extent: Floats
 ) -> None:
     """Where a layer or the data lack a CRS, refuse unless both plainly use the same one."""
     if crs is not None and plane.source is not None:
         return
-    gap = np.maximum(bounds[:2] - extent[2:], extent[:2] - bounds[2:]).max()
-    size = (extent[2:] - extent[:2]).max()
-    is_far = size > 0 and gap > _FARTHEST * size
+    is_far = _far_gap(bounds, extent) > 0
     if plane.source is None and crs is not None and (is_far or crs.is_geographic):
         raise ValueError(
             f"Its layer is in {crs.name}, but the data have no CRS to bring it to. Give them "

@@ -33,6 +33,8 @@ def make_rule(
                 "Say who is a neighbour: pass bandwidth= for the rows within a distance, or "
                 "k= for the k nearest rows."
             )
+        if isinstance(bandwidth, str) and bandwidth.lower() == "auto":
+            raise TypeError("bandwidth must be a number. Leave it out, and a fit chooses it.")
         return Band(make_kernel(kernel, bandwidth))
     if bandwidth is not None:
         raise ValueError(

@@ -5,6 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy.spatial import KDTree
+
 from .._parallel import one_blas_thread
 from .._random import stream
 from .._typing import Floats
@@ -45,6 +48,7 @@ class _Range(ABC):
 
     def __init__(self, xy: Floats, kernel: str | Callable[..., Any], share: float) -> None:
         self.xy, self.kernel, self.share = xy, kernel, share
+        self._sample, self._gap = sample_spots(xy), typical_gap(xy)
 
     @abstractmethod
     def rounded(self, setting: float) -> Any:
@@ -66,9 +70,9 @@ class _Range(ABC):
         """Return the setting that reaches as far once the coarsened rows are placed."""
         return setting
 
+    @abstractmethod
     def links_only_clusters(self, setting: Any) -> bool:
         """Tell whether rows are linked only within their building."""
-        return False
 
     def is_too_wide(self, setting: Any) -> bool:
         """Tell whether nearly all rows are neighbours, or the trial or the fit too large."""
@@ -82,8 +86,7 @@ class _Bandwidths(_Range):
 
     def __init__(self, xy: Floats, kernel: str | Callable[..., Any], share: float) -> None:
         super().__init__(xy, kernel, share)
-        self.lowest = self.rounded(typical_gap(xy))  # below this, most rows are islands
-        self._sample = sample_spots(xy)
+        self.lowest = self.rounded(self._gap)  # below this, most rows are islands
 
     def links_only_clusters(self, setting: float) -> bool:
         return links_only_clusters(self.xy, self._sample, setting)
@@ -104,6 +107,10 @@ class _Bandwidths(_Range):
 class _Counts(_Range):
     argument, usual_neighbours, lowest = "k", 16, 1
 
+    def __init__(self, xy: Floats, kernel: str | Callable[..., Any], share: float) -> None:
+        super().__init__(xy, kernel, share)
+        self._tree = KDTree(xy, balanced_tree=False, compact_nodes=False)
+
     def rounded(self, setting: float) -> int:
         return round(setting)
 
@@ -118,6 +125,11 @@ class _Counts(_Range):
 
     def for_all_rows(self, setting: int) -> int:
         return round(setting / self.share)
+
+    def links_only_clusters(self, setting: int) -> bool:
+        reach = np.median(self._tree.query(self._sample, k=[setting + 1])[0])
+        # Rows on one point have no reach, and any small distance counts them.
+        return links_only_clusters(self.xy, self._sample, max(reach, self._gap / 100))
 
 
 def _best(found: dict[Any, float]) -> Any:
@@ -158,18 +170,19 @@ def _refine(settings: _Range, logll: Callable[[Any], float], found: dict[Any, fl
                 found[between] = logll(between)
 
 
-def _describe(settings: _Range, tried: dict[Any, float], passed_over: bool) -> list[str]:
-    name, best, low, high = settings.argument, _best(tried), min(tried), max(tried)
+def _describe(settings: _Range, found: dict[Any, float], passed_over: bool) -> list[str]:
+    name = settings.argument
+    best, low, high = map(settings.for_all_rows, (_best(found), min(found), max(found)))
     chosen = f"k={best}" if name == "k" else f"bandwidth {best:g}"
     notes = [
         f"The {chosen} was chosen: it has the highest likelihood on the located rows, of "
-        f"{len(tried)} from {low:g} to {high:g}. The standard errors take it as known; see "
+        f"{len(found)} from {low:g} to {high:g}. The standard errors take it as known; see "
         "bandwidth_profile."
     ]
     if passed_over:
         notes.append(
-            f"Bandwidths below {low:g} fit better but were passed over: they link little but "
-            "the rows of one building or other tight cluster."
+            f"Values below {low:g} fit better but were passed over: they link little but the "
+            "rows of one building or other tight cluster."
         )
     if name == "k" and settings.share < 1:
         notes.append(
@@ -177,7 +190,7 @@ def _describe(settings: _Range, tried: dict[Any, float], passed_over: bool) -> l
             "reaches as far."
         )
     remedy = f"Look at pc.bandwidth_profile over a wider range, and pass {name}=."
-    if settings.links_only_clusters(best):
+    if settings.links_only_clusters(_best(found)):
         doubt = "links little but the rows of one building or other tight cluster"
         notes.append(warn(f"The chosen {chosen} {doubt}. {remedy}"))
     elif best == high or (best == low and name != "k"):
@@ -223,4 +236,4 @@ def choose_rule(
         passed_over = len(found) < len(widened)
         _refine(settings, trial, found)
     tried = {settings.for_all_rows(setting): found[setting] for setting in sorted(found)}
-    return Choice(settings.rule(_best(tried)), tried, _describe(settings, tried, passed_over))
+    return Choice(settings.rule(_best(tried)), tried, _describe(settings, found, passed_over))
