@@ -31,7 +31,7 @@ _NUMBER = r"\d+(?:\.\d+)?(?:e[+-]?\d+)?"
 # Quoted text and calls come first, so that a user's names and formulas stay as they are.
 _ARGUMENT = re.compile(
     rf"(?<!\w)(?:{_QUOTED})|\w\([^()]*\)"
-    rf"|(?<![\w.(-])(?P<name>[a-z_]+)(?:=(?P<value>{_QUOTED}|-?{_NUMBER}|True|\[[^\]]*\]|\.\.\.)?"
+    rf"|(?<![\w.-])(?<!\w\()(?P<name>[a-z_]+)(?:=(?P<value>{_QUOTED}|-?{_NUMBER}|True|\[[^\]]*\]|\.\.\.)?"
     r"|(?= (?:must|needs|names|takes|marks) )|(?<=n_jobs)|(?<=lag_x)|(?<=n_imputations)"
     r"|(?<=n_rounds)|(?<=n_steps))"
 )

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import shutil
 import tempfile
 import zipfile
@@ -40,7 +41,15 @@ def _data_files(archive: zipfile.ZipFile, every_kind: bool) -> list[PurePosixPat
         if every_kind or not found:
             # macOS adds a hidden "._name" for each file.
             found += [m for m in members if m.suffix.lower() in suffixes and m.name[0] != "."]
-    return found
+    files = [PurePosixPath(each.filename) for each in archive.infolist() if not each.is_dir()]
+    return found or (files if len(files) == 1 else [])
+
+
+def _are_parts(files: list[PurePosixPath]) -> bool:
+    """Tell whether the files are the numbered parts of one Parquet table."""
+    return all(
+        file.suffix.lower() in PARQUET and re.match(r"part[\W_]\d", file.name) for file in files
+    )
 
 
 def _unzip(path: Path, folder: Path, layer: Layer, remedy: str) -> tuple[Path, Layer]:
@@ -51,6 +60,9 @@ def _unzip(path: Path, folder: Path, layer: Layer, remedy: str) -> tuple[Path, L
             files = _data_files(archive, every_kind=False)
         if not files:
             return path, layer
+        if not named and _are_parts(files):
+            archive.extractall(folder, map(str, files))
+            return folder, layer
         if not named and len(files) > 1:
             names = [str(file) for file in files]
             if layer is None:

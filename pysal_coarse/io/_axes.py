@@ -11,11 +11,11 @@ import pyproj
 from .._checks import listing, suggestion
 from ..locations._labels import fold
 
-_DEGREES = (r"lon|lng|long|longitude|longitud", r"lat|latitude|latitud")
+_DEGREES = (r"lon|lng|long|longi|longitude|longitud", r"lat|lati|latitude|latitud")
 _PLANAR = (r"x|east|easting|eastings", r"y|north|northing|northings")
 _BEFORE = (
     r"(?:geocodio|geo|gps|point|coord|coords|coordinate|utm|decimal|display|result|location"
-    r"|position|geometrylocation)?"
+    r"|position|geometrylocation|geocoded|cxy|intpt)?"
 )
 _AFTER = r"(?:coord|coords|coordinate|m|ft|dd|deg|degrees|wgs84|utm)?"
 _WKT = ("geometry", "geom", "wkt", "thegeom")

@@ -24,6 +24,11 @@ def text_readings(text: str, source: str, sep: str | None) -> Iterator[Iterator[
         yield _parse(source, text, separator)
 
 
+def _plain(cell: str) -> str:
+    """Unwrap ``="02134"``, by which an export keeps Excel from dropping the zero."""
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
 def _parse(source: str, text: str, separator: str) -> Iterator[list[Any]]:
     lines = io.StringIO(f"{text}\n{_END}", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -33,7 +38,7 @@ def _parse(source: str, text: str, separator: str) -> Iterator[list[Any]]:
                 return
             if row and row[-1].endswith(_END):
                 raise csv.Error("a quotation mark is not closed")
-            yield [cell.strip() for cell in row]
+            yield [_plain(cell.strip()) for cell in row]
     except csv.Error as error:
         raise ValueError(
             f"{source} is not a valid table near line {reader.line_num}: {error}. Mend it."

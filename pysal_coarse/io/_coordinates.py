@@ -8,35 +8,47 @@ import pandas as pd
 import pyproj
 import shapely
 
-from .._checks import listing, name_rows
+from .._checks import listing
 from .._typing import Floats
 from .._warnings import warn
 from ..locations._labels import fold
 from ..locations._plane import transform
-from ._axes import Axes, names_degrees, near_misses
+from ._angles import degrees
+from ._axes import Axes, name_key, names_degrees, near_misses
 from ._one_cell import point_columns, split_points
-from ._values import from_text
+from ._values import from_text, is_missing
 
 WGS84 = pyproj.CRS(4326)
 _REGION_NAME = re.compile(
     r"zip|zcta|post.?code|postal|plz|tract|block.?group|geoid|fips|county|region|district|ward\b"
     r"|neighbou?rhood|borough|municipal|commune|department|[lm]soa"
 )
-# What geocoders and statistics packages write for a coordinate that they do not have.
-_PLACEHOLDERS = (0, -1, -9, -99, -999, -9999, -99999, 99, 999, 9999, 99999, -np.finfo(float).max)
+_FAILED_MATCH = re.compile(
+    r"no[nt]?[\W_]*(?:found|match|result|data|geocod|available).*|un(?:matched|known|located)"
+    r"|fail.*|error|zero_results|tie",
+    re.IGNORECASE,
+)
 # The share of points that must lie in the regions; changing the data takes more evidence.
 _LEAST_INSIDE, _LEAST_INSIDE_TO_SWAP = 0.25, 0.5
 
 
-def _numbers(column: pd.Series) -> Floats:
-    column = from_text(column, ".")
-    values = pd.to_numeric(column, errors="coerce")
-    if (bad := values.isna() & column.notna()).any():
+def _numbers(column: pd.Series, as_angles: bool) -> Floats:
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
+    is_text = np.isnan(values) & column.notna().to_numpy()
+    texts = [str(cell) for cell in column[is_text]]
+    read = {text: degrees(text) if as_angles else None for text in texts}
+    unread = [text for text, value in read.items() if value is None and not is_missing(text)]
+    if bad := [text for text in unread if not _FAILED_MATCH.fullmatch(text)]:
         raise ValueError(
-            f"The coordinate column {column.name!r} holds {listing(column[bad], 3)}, which "
+            f"The coordinate column {column.name!r} holds {listing(bad, 3)}, which "
             "are not numbers. Write decimal degrees or plain numbers, or leave the cells empty."
         )
-    return values.to_numpy(float, na_value=np.nan)
+    if unread:
+        warn(
+            f"In {column.name!r}, cells such as {listing(unread, 2)} were taken as failed matches."
+        )
+    values[is_text] = np.array([read[text] for text in texts], dtype=float)
+    return values
 
 
 def _add_points(table: pd.DataFrame, xy: Floats, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
@@ -53,11 +65,29 @@ def _from_one_cell(table: pd.DataFrame, column: str, axes: Axes, source: str) ->
     return _add_points(table, xy, axes.crs or (WGS84 if in_degrees else None))
 
 
+def _stated_crs(codes: pd.Series, column: str) -> pyproj.CRS | None:
+    codes = codes[codes > 0].astype(int).unique()
+    if len(codes) > 1:
+        raise ValueError(f"The column {column!r} mixes the CRSs {listing(codes)}. Use one.")
+    return pyproj.CRS(int(codes[0])) if len(codes) else None
+
+
+def _shapes(text: pd.Series) -> tuple[np.ndarray, pd.Series]:
+    """Parse WKT or WKB, and return too the EPSG codes that PostGIS writes into them."""
+    filled = text.dropna()
+    is_binary = pd.api.types.infer_dtype(filled) == "bytes"
+    if is_binary or filled.astype(str).str.fullmatch(r"0[01][0-9A-Fa-f]{16,}").all():
+        with np.errstate(all="ignore"):
+            shapes = shapely.from_wkb(text.where(text.notna(), None), on_invalid="ignore")
+        return np.asarray(shapes), pd.Series(shapely.get_srid(np.asarray(shapes)))
+    parts = text.where(text.notna(), "").astype(str).str.extract(r"(?s)(?:SRID=(\d+);)?(.*)")
+    shapes = shapely.from_wkt(parts[1].to_numpy(object), on_invalid="ignore")
+    return shapes, parts[0].astype(float)
+
+
 def _from_wkt(table: pd.DataFrame, column: str, axes: Axes, source: str) -> gpd.GeoDataFrame:
     text = table[column].astype(object)
-    cells = text.where(text.notna(), None).to_numpy()
-    is_binary = pd.api.types.infer_dtype(text) == "bytes"
-    shapes = (shapely.from_wkb if is_binary else shapely.from_wkt)(cells, on_invalid="ignore")
+    shapes, codes = _shapes(text)
     if (bad := shapely.is_missing(shapes) & text.notna().to_numpy()).any():
         if point_columns(table[[column]]):
             return _from_one_cell(table, column, axes, source)
@@ -65,7 +95,8 @@ def _from_wkt(table: pd.DataFrame, column: str, axes: Axes, source: str) -> gpd.
             f"The column {column!r} holds {listing(text[bad], 3)}, which are not geometries in "
             "WKT. Mend them, or leave the cells empty."
         )
-    return gpd.GeoDataFrame(table.drop(columns=column), geometry=shapes, crs=axes.crs)
+    crs = _stated_crs(codes, column) or axes.crs
+    return gpd.GeoDataFrame(table.drop(columns=column), geometry=shapes, crs=crs)
 
 
 def _may_be_coordinates(table: pd.DataFrame) -> bool:
@@ -79,6 +110,14 @@ def _may_be_coordinates(table: pd.DataFrame) -> bool:
     return count > 1
 
 
+def _may_be_pairs(table: pd.DataFrame) -> bool:
+    """Tell whether some column holds two precise numbers a cell, in a form that is not known."""
+    texts = (
+        each.dropna() for _, each in table.items() if pd.api.types.infer_dtype(each) == "string"
+    )
+    return any((cells.str.count(r"\d[.,]\d{4}") > 1).mean() > 0.5 for cells in texts if len(cells))
+
+
 def _without_named_columns(
     table: pd.DataFrame, axes: Axes, source: str, has_regions: bool
 ) -> gpd.GeoDataFrame:
@@ -89,16 +128,25 @@ def _without_named_columns(
         raise ValueError(
             f"The columns {listing(cells)} of {source} each hold points. Choose one with x=."
         )
+    if cells and table[cells[0]].str.match(r"SRID=").any():
+        return _from_wkt(table, cells[0], axes, source)
     if cells:
         return _from_one_cell(table, cells[0], axes, source)
     has_regions = has_regions or any(_REGION_NAME.search(fold(name)) for name in names)
-    if given or near_misses(names) or not has_regions or _may_be_coordinates(table):
+    may_have_some = near_misses(names) or _may_be_coordinates(table) or _may_be_pairs(table)
+    if given or may_have_some or not has_regions:
         raise axes.not_found(source, names)
     warn(
         f"{source} has no coordinate columns, so every row is coarsened. If it has some, name "
         "them with x= and y=."
     )
     return _add_points(table, np.full((len(table), 2), np.nan), axes.crs)
+
+
+def _are_copies(table: pd.DataFrame, names: list[str]) -> bool:
+    """Tell whether a geocoder or a join only repeated one column."""
+    first, *others = names
+    return all(name_key(n) == name_key(first) and table[n].equals(table[first]) for n in others)
 
 
 def with_points(
@@ -108,41 +156,19 @@ def with_points(
     found = axes.candidates(list(table.columns))
     if not found or (axes.x is not None and axes.x == axes.y):
         return _without_named_columns(table, axes, source, has_regions)
-    if any(len(names) > 1 for names in found):
+    if not all(_are_copies(table, names) for names in found):
         raise ValueError(
             f"Several columns of {source} could be coordinates: "
             f"{listing([n for names in found for n in names])}. Choose two with x= and y=."
         )
     if len(found) == 1:
         return _from_wkt(table, found[0][0], axes, source)
-    xy = np.column_stack([_numbers(table[names[0]]) for names in found])
+    columns = [from_text(table[names[0]], ".") for names in found]
+    # Beside "71.1 W", a plain number may have lost its hemisphere.
+    as_angles = all(pd.to_numeric(each, errors="coerce").isna().all() for each in columns)
+    xy = np.column_stack([_numbers(each, as_angles) for each in columns])
     in_degrees = all(names_degrees(names[0]) for names in found)
     return _add_points(table, xy, axes.crs or (WGS84 if in_degrees else None))
-
-
-def without_placeholders(data: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
-    """Take away the points such as (0, 0) that stand for a failed match."""
-    shapes = np.array(data.geometry.array)
-    is_point = (shapely.get_type_id(shapes) == 0) & ~shapely.is_empty(shapes)
-    xy = np.full((len(data), 2), np.nan)
-    xy[is_point] = shapely.get_coordinates(shapes[is_point])
-    marked = np.isin(xy, _PLACEHOLDERS)
-    failed = marked.any(axis=1) & (marked | np.isnan(xy)).all(axis=1)
-    others = xy[~failed & np.isfinite(xy).all(axis=1)]
-    if len(others) and not (data.crs is not None and data.crs.is_geographic):
-        # On a local grid such a point may be real, if it lies among the others.
-        low, high = np.quantile(others, [0.01, 0.99], axis=0)
-        margin = (high - low).max() / 2
-        failed &= ~((xy >= low - margin) & (xy <= high + margin)).all(axis=1)
-    if failed.any():
-        x, y = xy[failed][0]
-        warn(
-            f"In {source}, {name_rows(data.index, failed)} with coordinates such as ({x:g}, {y:g}) "
-            "were taken as failed matches, which have no point."
-        )
-        shapes[failed] = None
-        data[data.geometry.name] = gpd.array.from_shapely(shapes, crs=data.crs)
-    return data
 
 
 def _share_inside(xy: Floats, crs: pyproj.CRS | None, regions: gpd.GeoSeries) -> float:

@@ -32,6 +32,7 @@ _NOT_WESTERN = re.compile(
     | [aeiou]È | È[aeiou] | [aeou]è | è[aiou] | iæ\b            # a consonant shown as a vowel
     | ì[a-z] | ø[eií] | õ(?!e) | ñ(?![a-záéíóú]) | ñ[cks]       # letters out of place
     | [a-z]œ[cln] | Œ[a-df-tvw]
+    | (?<![a-z])z³ | Kè\b                                       # złoty and koruna
     """,
     re.VERBOSE,
 )

@@ -11,7 +11,9 @@ import pandas as pd
 
 from .._checks import listing
 from .._warnings import warn
-from ._formats import FEATHER, PARQUET
+from ._arrow import parquet_parts, read_feather, read_parquet
+from ._formats import FEATHER, PARQUET, RECORDS
+from ._records import read_records
 from ._tables import choose_part
 
 
@@ -46,23 +48,6 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _read_parquet(path: Path) -> pd.DataFrame:
-    """Read one file, or a folder of parts as Dask and Spark write them."""
-    import pyarrow.dataset  # slow to import
-
-    schema = pyarrow.dataset.dataset(path, format="parquet").schema
-    table = (gpd.read_parquet if b"geo" in (schema.metadata or {}) else pd.read_parquet)(path)
-    # Each part may number its rows from 0.
-    return table.reset_index(drop=True) if path.is_dir() and table.index.has_duplicates else table
-
-
-def _read_feather(path: Path) -> pd.DataFrame:
-    import pyarrow.dataset  # slow to import
-
-    schema = pyarrow.dataset.dataset(path, format="feather").schema
-    return (gpd.read_feather if b"geo" in (schema.metadata or {}) else pd.read_feather)(path)
-
-
 def _only_layer(layers: pd.DataFrame, holding: str, source: str, remedy: str) -> str | None:
     spatial = layers.dropna(subset="geometry_type")
     if len(spatial) <= 1:
@@ -81,12 +66,13 @@ def read_layer(path: Path, layer: str | int | None, holding: str, remedy: str) -
     geometry (any, if empty). Otherwise the error ends in ``remedy``.
     """
     suffix = path.suffix.lower()
-    has_parts = path.is_dir() and any(part.suffix.lower() in PARQUET for part in path.rglob("*"))
     with reading(path):
-        if suffix in PARQUET or has_parts:
-            return _read_parquet(path)
+        if suffix in PARQUET or (path.is_dir() and parquet_parts(path)):
+            return read_parquet(path)
         if suffix in FEATHER:
-            return _read_feather(path)
+            return read_feather(path)
+        if suffix in RECORDS and (records := read_records(path)) is not None:
+            return records
         layers = gpd.list_layers(path)
         if layer is None:
             return gpd.read_file(path, layer=_only_layer(layers, holding, path.name, remedy))

@@ -16,7 +16,9 @@ _TOTAL = re.compile(
     r"|razem|celkem|toplam|összesen|итого|всего|合计|合計",
     re.IGNORECASE,
 )
-_STATISTIC = re.compile(r"(?:average|avg|mean|median|count|min|max|minimum|maximum):?", re.I)
+_STATISTIC = re.compile(
+    r"(?:all|overall|average|avg|mean|median|count|min|max|minimum|maximum):?", re.I
+)
 _NOTE = re.compile(r"(?:sources?|notes?)\s*:|[*#©]|\(?\d+ (?:rows?|records?)\b", re.IGNORECASE)
 _ROWS_TO_LEARN_FROM = 200
 _SUM_TOLERANCE = 1e-4  # a report rounds its totals
@@ -59,17 +61,26 @@ class _Usual:
         return any(_at(row, column) == "" for column in self._filled)
 
 
-def _ends_report(row: list[Any], others: list[list[Any]], usual: _Usual, apart: bool) -> bool:
-    """Tell whether the last row is a summary or a note; ``apart`` is after an empty line."""
+def _is_summary(row: list[Any], others: list[list[Any]], usual: _Usual) -> bool:
+    """Tell whether a row at either end of the table holds its totals or averages."""
+    words = {i: cell for i, cell in enumerate(row) if not (readings(cell) or is_missing(cell))}
+    is_odd = usual.has_gap(row) or any(column in usual.numeric for column in words)
+    for column, word in words.items():
+        # "Average" may be a house's condition, but then other rows have it too.
+        is_label = _TOTAL.fullmatch(word) or _STATISTIC.fullmatch(word)
+        is_label = is_label and (column == _label(row)[0] or len(words) == 1)
+        if is_label and all(_at(other, column) != word for other in others):
+            return is_odd or _holds_sums(row, others)
+    return is_odd and len(words) <= 1 and _holds_sums(row, others)
+
+
+def _is_note(row: list[Any], usual: _Usual, apart: bool) -> bool:
+    """Tell whether the last row is a line of text; ``apart`` is after an empty line."""
     column, label = _label(row)
-    filled = [cell for cell in row if cell != ""]
+    is_alone = sum(cell != "" for cell in row) == 1 and usual.has_gap(row)
     is_text = bool(label) and not readings(label)
-    is_note = column in usual.numeric or (apart and " " in label) or _NOTE.match(label)
-    if is_text and is_note and len(filled) == 1 and usual.has_gap(row):
-        return True
-    if _TOTAL.fullmatch(label) or _STATISTIC.fullmatch(label):
-        return column in usual.numeric or usual.has_gap(row) or _holds_sums(row, others)
-    return usual.has_gap(row) and all(map(readings, filled[1:])) and _holds_sums(row, others)
+    is_like_note = column in usual.numeric or (apart and " " in label) or _NOTE.match(label)
+    return bool(is_alone and is_text and is_like_note)
 
 
 def without_units(body: Body, source: str) -> Body:
@@ -103,9 +114,14 @@ def without_totals(body: Body, source: str) -> Body:
     while len(kept) > 2:
         *above, last = kept
         others = [body[line] for line in above]
-        if not _ends_report(body[last], others, usual, apart=last - 1 not in body):
+        is_note = _is_note(body[last], usual, apart=last - 1 not in body)
+        if not (is_note or _is_summary(body[last], others, usual)):
             break
         left_out.add(kept.pop())
+    if len(below := [body[line] for line in kept[1:]]) > 2:
+        is_on_top = _is_summary(body[kept[0]], below, _Usual(below))
+        if is_on_top and _holds_sums(body[kept[0]], below):
+            left_out.add(kept.pop(0))
     if left_out:
         first_cells = [next(c for c in body[line] if c != "") for line in sorted(left_out)]
         warn(

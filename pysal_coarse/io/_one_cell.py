@@ -9,22 +9,23 @@ import pandas as pd
 from .._checks import listing
 from .._typing import Floats
 from .._warnings import warn
+from ._angles import longitude_and_latitude
 from ._axes import name_key
 
 _NUMBER = r"[+-]?\d+(?:\.\d+)?"
-_PAIR = rf"\s*(?P<a>{_NUMBER})(?:\s*[,;]\s*|\s+)(?P<b>{_NUMBER})(?:[,\s]\s*{_NUMBER})?\s*"
-_LATITUDE = rf"""["']?lat(?:itude)?["']?\s*[:=]\s*["']?(?P<b>{_NUMBER})"""
-_LONGITUDE = rf"""["']?(?:lng|lon|longitude)["']?\s*[:=]\s*["']?(?P<a>{_NUMBER})"""
+_PAIR = rf"\s*(?P<a>{_NUMBER})°?(?:\s*[,;/|]\s*|\s+)(?P<b>{_NUMBER})°?(?:[,\s]\s*{_NUMBER})?\s*"
+_LATITUDE = rf"""(?:lat(?:itude)?|\by)["']?\s*[:=]\s*["']?(?P<b>{_NUMBER})"""
+_LONGITUDE = rf"""(?:lng|lon|long|longitude|\bx)["']?\s*[:=]\s*["']?(?P<a>{_NUMBER})"""
 # Each form, and whether x comes first in it: by its standard, or None if by habit only.
 _FORMS = [
     (re.compile(pattern, re.IGNORECASE | re.DOTALL), x_first)
     for pattern, x_first in (
-        (rf"POINT\s*Z?\s*\({_PAIR}\)", True),
+        (rf"(?:.*[\s;])?POINT\s*Z?\s*\({_PAIR}\)", True),
         (rf"""\{{.*["']coordinates["']\s*:\s*\[{_PAIR}\].*""", True),  # GeoJSON
         (rf"(?=.*?{_LATITUDE})(?=.*?{_LONGITUDE}).*", True),
         (rf"c\({_PAIR}\)", True),  # R's sf
-        (rf"(?:.*\s)?\({_PAIR}\)", None),  # open-data portals put the address in front
-        (rf"\[{_PAIR}\]", None),
+        (rf"(?:.*\s|LatLng)?\({_PAIR}\)", None),  # open-data portals put the address in front
+        (rf"[\[{{]{_PAIR}[\]}}]", None),
         (r"(?P<a>[+-]?\d+,\d+)(?:\s*;\s*|,?\s+)(?P<b>[+-]?\d+,\d+)", None),
         (_PAIR, None),
     )
@@ -33,10 +34,13 @@ _CELLS_TO_TRY = 200
 
 
 def _parse(cell: str) -> tuple[str, str, bool | None] | None:
+    if re.fullmatch(r"\d+[/|]\d+", cell):  # a floor, or a block and lot
+        return None
     for pattern, x_first in _FORMS:
         if found := pattern.fullmatch(cell.strip()):
             return found["a"].replace(",", "."), found["b"].replace(",", "."), x_first
-    return None
+    angles = longitude_and_latitude(cell)
+    return None if angles is None else (repr(angles[0]), repr(angles[1]), True)
 
 
 def is_point(cell: str) -> bool:

@@ -11,10 +11,11 @@ import pyproj
 from ..locations._points import geometry_of
 from ._archives import unpacked
 from ._axes import Axes
-from ._coordinates import settle_crs, with_points, without_placeholders
+from ._coordinates import settle_crs, with_points
 from ._encoding import decode
 from ._formats import STATISTICAL, TEXT, WORKBOOKS
 from ._layers import existing, read_layer, reading
+from ._placeholders import without_placeholders
 from ._statistical import read_statistical
 from ._tables import read_text, read_workbook
 from ._values import with_amounts
@@ -62,6 +63,14 @@ def _is_text(path: Path) -> bool:
         return not file.read(4).startswith((b"\xd0\xcf", b"PK", b"\x09", b"<"))
 
 
+def _check_choice(file: Path, sheet: str | int | None, layer: str | int | None) -> None:
+    suffix = file.suffix.lower()
+    if sheet not in (None, 0) and suffix not in WORKBOOKS:
+        raise ValueError(f"{file.name} is not a workbook, so it has no sheets. Leave sheet= out.")
+    if layer not in (None, 0) and file.is_file() and suffix in (*TEXT, *STATISTICAL):
+        raise ValueError(f"{file.name} is a single table, so it has no layers. Leave layer= out.")
+
+
 def read_points(
     path: str | os.PathLike[str],
     *,
@@ -85,7 +94,7 @@ def read_points(
     ----------
     path : path
         CSV, TSV, Excel, Stata, SPSS, SAS, Parquet, Feather, GeoPackage, a shapefile,
-        GeoJSON and so on. It may be zipped or compressed.
+        GeoJSON, JSON records and so on. It may be zipped or compressed.
     x, y : str, optional
         The coordinate columns, if they lack the usual names. ``x`` alone may name a
         column that holds both.
@@ -115,6 +124,7 @@ def read_points(
         regions = read_shapes(regions, None, "Polygon", "Read one with geopandas, and pass that.")
     polygons = None if regions is None else geometry_of(regions, "regions")
     with reading(path), unpacked(path, layer, _CHOOSE_LAYER) as (file, layer):
+        _check_choice(file, sheet, layer)
         if _is_text(file):
             text = decode(file.read_bytes(), path.name, encoding, _labels(regions))
             data = read_text(text, path.name, axes, sep, decimal)

@@ -140,6 +140,10 @@ def read_text(
         found.append((_header(top, axes), itertools.chain(top, rows)))
     # Under a wrong separator a line is one cell, which may pass for a pair of coordinates.
     header, rows = max(found, key=lambda each: (each[0].width > 1, *each[0][:2]))
+    if header.width == 1 and sep is None and " " in text.partition("\n")[0].strip():
+        spaced = next(_cells.text_readings(text, source, " "))
+        if axes.candidates(next(spaced)):
+            return read_text(text, source, axes, " ", decimal)
     if not header.width:
         raise ValueError(f"{source} is empty. Check the file.")
     return _frame(list(rows), header.line, source, decimal, ragged=False)

@@ -37,12 +37,16 @@ _PLAIN = {
 
 _CURRENCY = (
     r"(?:US|AU|CA|NZ|HK|MX|[ACRS])?\$|[£¥€￥\u20a0-\u20bf]|zł|Kč|kr\.?|Ft|lei|Rs\.?|TL|円|元"
+    r"|Rp\.?|RM|Fr\.|원|฿|(?i:dollars?|euros?"
     r"|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|TRY|INR|BRL|MXN|ZAR"
+    r"|AED|BGN|CLP|HKD|IDR|ILS|ISK|KRW|MYR|RMB|RON|RUB|SGD|THB|TWD|UAH|VND)"
 )
 _AMOUNT = re.compile(
     rf"(?P<sign>[+\-\u2212]?)\s*(?P<before>{_CURRENCY}|%)?\s*(?P<bracket>\(?)"
-    rf"(?P<digits>[+\-\u2212]?[\d.,](?:[\d.,{_GAPS}]*\d)?)(?P<minus>-?)\)?\s*(?P<after>{_CURRENCY}|%)?"
+    rf"(?P<digits>[+\-\u2212]?[\d.,](?:[\d.,{_GAPS}]*\d)?)(?P<minus>-?)\)?"
+    rf"(?P<scale>[kKM]?)\s*(?P<after>{_CURRENCY}|%)?"
 )
+_SCALES = {"": "", "k": "e3", "K": "e3", "M": "e6"}  # "$1.2M"
 _ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY})\s*-|-\s*({_CURRENCY})")  # as Excel shows 0
 
 
@@ -55,8 +59,12 @@ def _split_amount(text: str) -> tuple[str, str] | None:
     found = _AMOUNT.fullmatch(text[1:-1].strip() if in_brackets else text)
     if found is None or (found["before"] and found["after"]):
         return None
+    unit = found["before"] or found["after"] or ""
+    # Without a currency, "3K" may be a flat's number and "02134-" a ZIP code.
+    if (found["scale"] and unit in ("", "%")) or re.fullmatch(r"\d{5}-", text):
+        return None
     sign = "-" if in_brackets or found["bracket"] or found["minus"] else found["sign"]
-    return sign + found["digits"], found["before"] or found["after"] or ""
+    return sign + found["digits"] + _SCALES[found["scale"]], unit
 
 
 def _without_unit(name: str, texts: list[str]) -> tuple[list[str], str]:

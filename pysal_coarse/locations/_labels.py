@@ -19,7 +19,7 @@ MISSING = -1
 UNMATCHED = -2
 
 _NUMBER = re.compile(r"(\d+)(?:\.(\d*))?")
-_ZIP_PLUS_FOUR = re.compile(r"(\d{5}) ?[-\u2010-\u2015] ?\d{4}")
+_ZIP_PLUS_FOUR = re.compile(r"(\d{5}) ?[-+\u2010-\u2015] ?(?:\d{4})?")
 
 
 def _exact(label: Any) -> Any:
@@ -49,8 +49,8 @@ def _five_digits(label: Any) -> str:
 
 
 def _nine_digits(label: Any) -> str:
-    """Cut ZIP+4 without its hyphen. As a number it may have lost two leading zeros."""
-    found = re.fullmatch(r"(\d{3,5})\d{4}(?:\.0)?|(\d{5}) \d{4}", fold(label))
+    """Cut ZIP+4 that has lost its hyphen or its leading zeros."""
+    found = re.fullmatch(r"(\d{3,5})\d{4}(?:\.0)?|(\d{4,5})[ -]\d{4}", fold(label))
     return _number(found[1] or found[2]) if found else _five_digits(label)
 
 
@@ -96,7 +96,9 @@ def factorise(labels: Any, *, loosely: bool = False) -> tuple[Ints, list[Any]]:
     """Code the distinct labels in order of appearance; a blank is ``MISSING``."""
     codes, distinct = pd.factorize(pd.Series(labels).astype(object))
     key = _five_digits if loosely else _exact
-    if loosely and _names_zip_codes(getattr(labels, "name", "")):
+    is_zip = loosely and _names_zip_codes(getattr(labels, "name", ""))
+    # Japan's postal codes have seven digits, as has a ZIP+4 that lost two zeros.
+    if is_zip and any(len(fold(label)) > 7 for label in distinct):
         key = _nine_digits
         _report_nine_digits(distinct, labels.name)
     number: dict[Any, int] = {}

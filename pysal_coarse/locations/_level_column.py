@@ -19,24 +19,33 @@ from ._match_levels import (
 
 _MOST_LEVELS = 60  # no geocoder has so many; this skips ids and addresses quickly
 _CUT_NAME_LENGTHS = (8, 10)  # of SAS transport files, and of shapefiles
+# After a prefix these mean something else, as in "roof_type" or "flat".
+_PLAIN_WORDS = ("type", "layer", "accuracy", "match", "precision", "lat")
 _RANK_NAME = re.compile(r"rank|level|qual|match|precision|geocod|osm|nominatim")
 _LEAST_SHARE_OF_HOUSES = 0.15  # well above that of one rank in a league table of 30
+_MOST_RANKS = 8  # house, street, postcode and a few kinds of settlement
 # How sure it is that a column holds match levels.
 _NO, _BY_COMMON_WORDS, _BY_CODES, _BY_TELLING_WORDS, _BY_NAME = range(5)
 
 
 def bears_name(column: Any, usual: str) -> bool:
     """Tell whether a column has the usual name, perhaps cut short or after a prefix."""
-    text = re.sub(r"\.\d+$", "", str(column))
+    text = str(column)
+    if (stem := re.sub(r"[._](?:\d+|[xy]|left|right)$", "", text)) != text and bears_name(
+        stem, usual
+    ):
+        return True  # a join, or a repeat of the name, added an ending
     key = level_key(text)
     if key == usual or level_key(text.rpartition(".")[2]) == usual:
         return True
-    if len(usual) > len("precision") and key.endswith(usual):
+    if usual not in _PLAIN_WORDS and key.endswith(usual):
         return True
     return len(text) in _CUT_NAME_LENGTHS and len(key) >= len(text) - 2 and usual.startswith(key)
 
 
 def _is_named(column: Any, geocoder: Geocoder) -> bool:
+    if geocoder.name_pattern and re.search(geocoder.name_pattern, level_key(column)):
+        return True
     return any(bears_name(column, usual) for usual in geocoder.columns)
 
 
@@ -54,6 +63,13 @@ def _look_like_ranks(counts: Counter[str], geocoder: Geocoder) -> bool:
     return geocoder.name == "Nominatim" and has_houses and counts.keys() <= set(geocoder.kinds)
 
 
+def _are_surely_ranks(counts: Counter[str]) -> bool:
+    """Tell Nominatim's ranks from ages or days: a few scattered values, a street's among them."""
+    ranks = sorted(map(int, counts))
+    is_scattered = len(ranks) <= _MOST_RANKS and 2 * len(ranks) < ranks[-1] - ranks[0] + 1
+    return is_scattered and 26 in ranks and counts.most_common(1)[0][0] == "30"
+
+
 def _evidence(column: Any, counts: Counter[str], geocoder: Geocoder, extra: Collection[str]) -> int:
     seen = counts.keys() & geocoder.kinds.keys()
     if not seen:
@@ -62,9 +78,14 @@ def _evidence(column: Any, counts: Counter[str], geocoder: Geocoder, extra: Coll
     known = counts.keys() & {*seen, *extra}
     mostly_known = 2 * sum(counts[level] for level in known) > counts.total()
     if geocoder.has_codes:
-        # A loan's term or an age may be 30 too, so the name must give a hint.
-        is_rank = _RANK_NAME.search(level_key(column)) and _look_like_ranks(counts, geocoder)
-        return _BY_CODES if (named and mostly_known) or is_rank else _NO
+        if named and mostly_known:
+            return _BY_CODES
+        if not _look_like_ranks(counts, geocoder):
+            return _NO
+        # A loan's term or an age may be 30 too, so the name or the other values must agree.
+        if _RANK_NAME.search(level_key(column)):
+            return _BY_CODES
+        return _BY_COMMON_WORDS if _are_surely_ranks(counts) else _NO
     has_address = any(geocoder.kinds[level] == ADDRESS for level in seen)
     if named and (COMMON_NAMES.isdisjoint(geocoder.columns) or (has_address and mostly_known)):
         return _BY_NAME

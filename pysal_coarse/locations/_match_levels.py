@@ -27,6 +27,7 @@ class Geocoder:
     columns: tuple[str, ...]
     kinds: dict[str, str]
     rest_is_coarse: bool = False
+    name_pattern: str = ""  # for codes, which only a name can reveal
 
     @property
     def has_codes(self) -> bool:
@@ -34,9 +35,13 @@ class Geocoder:
         return all(level.isdigit() or level in ("true", "false") for level in self.kinds)
 
 
-def _geocoder(name: str, columns: str, *, rest_is_coarse: bool = False, **levels: str) -> Geocoder:
+def _geocoder(
+    name: str, columns: str, *, rest_is_coarse: bool = False, name_pattern: str = "", **levels: str
+) -> Geocoder:
     kinds = {level_key(level): kind for kind, text in levels.items() for level in text.split()}
-    return Geocoder(name, tuple(map(level_key, columns.split())), kinds, rest_is_coarse)
+    return Geocoder(
+        name, tuple(map(level_key, columns.split())), kinds, rest_is_coarse, name_pattern
+    )
 
 
 # Where two give one word different meanings ("place"), the cautious one comes first.
@@ -139,11 +144,17 @@ GEOCODERS = (
         "BAN", "result_type", address="housenumber", street="street", area="locality municipality"
     ),
     _geocoder(
-        "G-NAF", "reliability_code gnaf_reliability", address="1 2 3", street="4", area="5 6"
+        "G-NAF",
+        "reliability_code gnaf_reliability",
+        name_pattern=r"(?:gnaf|geo).*(?:reliab|rlblty)|^reliability$",
+        address="1 2 3",
+        street="4",
+        area="5 6",
     ),
     _geocoder(
         "NAACCR",
         "gis_coordinate_quality coordinate_quality gis_coord_quality gis_coord_qual",
+        name_pattern=r"(?:gis|coord).*qual|naaccr.*(?:qual|366)",
         address="00 01 02 03 08",
         street="05",
         intersection="04",
