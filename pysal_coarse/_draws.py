@@ -22,7 +22,8 @@ class Draws:
 
     With ``rows``, only those located rows take part. The log-determinants are ``precise``,
     or else keep a little noise that pooling averages away; by default a lone one is precise.
-    A copy or a pickle leaves the cached matrices behind, which changes no number.
+    With ``keep``, the matrices are cached for further models. A copy or a pickle leaves them
+    behind, which changes no number.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Draws:
         standardise: bool = True,
         precise: bool | None = None,
         moves_x: bool = True,
+        keep: bool = False,
     ) -> None:
         self.places = np.empty((1, 0, 2)) if places is None else places
         self.rows, self._rule, self.standardise = rows, problem.rule, standardise
@@ -42,7 +44,7 @@ class Draws:
         self._xy, self._design = problem.locations.xy, problem.design
         self._coarsened = np.flatnonzero(~problem.locations.located)
         self._determinants: list[LogDeterminant] = []
-        self._n_cached = 1
+        self._keep, self._n_cached = keep, 1
         self._matrices: dict[int, LagMatrix] = {}
         self._samples: dict[int, Sample] = {}
 
@@ -80,8 +82,9 @@ class Draws:
         """Set up what the draws share. Call it before spreading tasks that use W."""
         if self._determinants:
             return
-        each = self.matrix(0).nbytes + _ARRAYS_PER_SAMPLE * self._design.columns.nbytes
-        self._n_cached = max(int(_MOST_CACHED_BYTES // each), 1)
+        if self._keep:
+            each = self.matrix(0).nbytes + _ARRAYS_PER_SAMPLE * self._design.columns.nbytes
+            self._n_cached = max(int(_MOST_CACHED_BYTES // each), 1)
         if self._precise:
             self._determinants = [LogDeterminant() for _ in self.places]
         else:
@@ -100,7 +103,7 @@ class Draws:
         if reusable and number in self._samples:
             return self._samples[number]
         design = self.design(problem, number)
-        sample = Sample(design, self.matrix(number), self._determinants[number])
+        sample = Sample(design, self.matrix(number), self._determinants[number], self._precise)
         if reusable:
             self._samples[number] = sample
         return sample

@@ -1,6 +1,6 @@
 """The checked input of an estimator: the data, and the choices of model and neighbours."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -129,8 +129,17 @@ class Problem:
 
 
 def check_lag_x(model: Model, lag_x: Any) -> None:
-    """Refuse ``lag_x`` where the model would ignore it."""
-    if lag_x is not None and not model.lags_x:
+    """Refuse a ``lag_x`` that names nothing, or that the model would ignore."""
+    if lag_x is None:
+        return
+    if not isinstance(lag_x, Collection):
+        raise TypeError(f"lag_x must be a list of regressors' names, not {lag_x!r}.")
+    if len(lag_x) == 0 and model.lags_x:
+        raise ValueError(
+            f"lag_x is empty, but model={model.name!r} needs a regressor to lag. Name one, or "
+            "use model='lag', 'error' or 'ols'."
+        )
+    if not model.lags_x:
         raise ValueError(
             f"model={model.name!r} has no lags of x. Leave lag_x out, or use model='durbin', "
             "'durbin_error' or 'slx'."

@@ -16,6 +16,7 @@ from .models._lag import highest_likelihood
 from .models._sample import Sample
 from .models.algebra._matrix import LagMatrix
 from .models.algebra._spectrum import Spectrum
+from .results._estimate import Connectivity
 from .results._impacts import KINDS
 from .results._result import Result
 from .weights._band import Band
@@ -49,11 +50,8 @@ def fit_located(problem: Problem) -> Result:
 
 
 def _row(model: Result, logll: float) -> dict[str, float]:
-    weights, impacts, spatial = (
-        model._estimate.weights,
-        model.impacts(),
-        model._problem.model.spatial,
-    )
+    estimate, impacts, spatial = model._estimate, model.impacts(), model._problem.model.spatial
+    weights = estimate.weights or [Connectivity.of(estimate.draws.matrix(0))]
     row = {
         "logll": logll,
         "neighbours": float(np.mean([each.mean_neighbours for each in weights])),

@@ -69,8 +69,8 @@ def test_products_and_solutions(which, rho):
         assert np.allclose(matrix.solve(rho, values), wanted, atol=1e-6)
     dummies = np.eye(5)[rng.integers(5, size=N)]
     first, second = matrix.gram_of_lag(sparse.csr_array(dummies))
-    assert np.allclose(first.toarray(), dummies.T @ w @ dummies)
-    assert np.allclose(second.toarray(), dummies.T @ w.T @ w @ dummies)
+    assert np.allclose(first, dummies.T @ w @ dummies)
+    assert np.allclose(second, dummies.T @ w.T @ w @ dummies)
 
 
 @settings(max_examples=100)

@@ -154,6 +154,14 @@ def test_apply_can_give_islands_the_mean_and_hides_dummies():
         places.apply(THEIRS["GM_Lag"])
 
 
+def test_apply_takes_this_packages_estimators_too(few):
+    pooled = few.apply(lambda y, x, w: pc.NCM(y, x, w, model="durbin"))
+    wanted = few.fit(model="durbin")
+    assert pooled.name_x == wanted.name_x
+    assert (np.abs(pooled.betas - wanted.betas)[:, 0] < 0.1 * wanted.std_err).all()
+    assert pooled.std_err == pytest.approx(wanted.std_err, rel=0.02)
+
+
 def test_the_file_holds_no_located_rows_data(path):
     located = DATA[DATA.geometry.notna()]
     values = np.append(located[["y", "x1", "x2"]], shapely.get_coordinates(located.geometry))
@@ -226,7 +234,9 @@ def test_a_stored_formula_runs_only_if_it_is_plain(path):
 def test_which_formulas_are_plain():
     columns = ["y", "a", "b c", "g"]
     plain = ["np.log(a) * `b c`", "I(a**2) + bs(a, df=4) | g", "I(g == 'x') + C(g) + Q('b c')", "."]
+    plain += ["I(a - a.mean()) + np.power(a, 2)", "C(g, Treatment('x')) + I(g.isin(['x', 2]))"]
     others = ["a.cumsum()", "np.load(a)", "np.log(a, a)", "a + other", "I(9**9**9)", "a | len(g)"]
+    others += ["C(g, Treatment(len(a)))", "C(g, other)", "I(np.pi.mean())", "I(g.isin([other]))"]
     assert all(is_plain_formula(f"np.log(y) ~ {right}", columns) for right in plain)
     assert not any(is_plain_formula(f"y ~ {right}", columns) for right in others)
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from scipy import special, stats
 
 import pysal_coarse as pc
-from pysal_coarse.models import _filtered
+from pysal_coarse.models.algebra import _gram
 from pysal_coarse.plot._sites import site_weights
 
 from . import dense
@@ -64,11 +64,12 @@ def test_fixed_effects_equal_dummies(fit, data, name, method):
     assert found[:, 1] == pytest.approx(wanted[:, 1], rel=0.02 if "error" in name else 1e-5)
 
 
-def test_many_effects_in_an_error_model_are_solved_alike(whole, monkeypatch):
-    whole, options = with_groups(whole), {"bandwidth": 0.5, "model": "durbin_error"}
-    factorised = pc.fit("y ~ x1 | g + h", whole, **options)
-    monkeypatch.setattr(_filtered, "_MOST_DENSE_LEVELS", 0)
-    assert pc.fit("y ~ x1 | g + h", whole, **options).betas == pytest.approx(factorised.betas)
+@pytest.mark.parametrize("rule", RULES)
+def test_many_effects_in_an_error_model_are_solved_alike(fit, data, rule, monkeypatch):
+    options = {"data": with_groups(data), "formula": "y ~ x1 | g + h", "model": "durbin_error"}
+    factorised = fit(**options, **rule)
+    monkeypatch.setattr(_gram, "MOST_DENSE_COLUMNS", 0)
+    assert fit(**options, **rule).betas == pytest.approx(factorised.betas)
 
 
 @pytest.mark.parametrize("method", ["fullml", "dme"])

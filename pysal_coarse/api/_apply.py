@@ -15,7 +15,7 @@ from .._parallel import Workers
 from .._problem import Problem
 from .._warnings import warn
 from ..models._design import Design
-from ..results._draws import weights_at
+from ..results._draws import weights_as_known
 from ..results._pool import Pooled, read_model
 
 _MOST_DUMMY_BYTES = 1e9
@@ -31,7 +31,7 @@ def _without_spregs_names() -> Iterator[None]:
         with contextlib.redirect_stdout(printed):
             yield
     finally:
-        name = r"(?m)^((Base)?(GMM?|ML)_\w+|OLS\w*|TSLS\w*)*\n"
+        name = r"(?m)^((Base)?(GMM?_|ML_|OLS|TSLS)\w*)?\n"
         sys.stdout.write(re.sub(name, "", printed.getvalue()))
 
 
@@ -39,7 +39,7 @@ def _fit_draw(
     function: Callable[..., Any], problem: Problem, draws: Draws, centre: bool, number: int
 ) -> tuple[Any, float]:
     """Return the user's model, and the share of the rows that are islands."""
-    design, w = draws.design(problem, number), weights_at(problem.locations, draws, number)
+    design, w = draws.design(problem, number), weights_as_known(problem.locations, draws, number)
     y, x = design.y[:, None].copy(), design.x.copy()
     if centre:
         y, x = y - y.mean(), x - x.mean(axis=0)

@@ -81,6 +81,10 @@ def compare(*arguments: Any, methods: Iterable[str] | None = None, **options: An
         return as_comparison(arguments[0] if len(arguments) == 1 else arguments)
     if len(arguments) != 2:
         raise TypeError("Pass compare a formula and the data, and everything else by name.")
+    if "models" in options:
+        raise TypeError(
+            "compare varies the method. For models, use pc.impute(...).compare(models)."
+        )
     names = check_methods(ESTIMATORS if methods is None else methods)
     for_data, options = split_options(options, names)
     options["seed"] = entropy(options.get("seed"))
@@ -138,8 +142,8 @@ def bandwidth_profile(
     if k is not None and (bandwidths is not None or for_data.get("bandwidth") is not None):
         raise ValueError("Both k and bandwidths were given. Pass one of them.")
     prepared = prepare(formula, data, methods=[method], k=None if k is None else "auto", **for_data)
-    if not prepared.model.uses_weights or "w" in for_data:
-        raise ValueError("There is no bandwidth or k to vary with model='ols' or with w=.")
+    if for_data.get("w") is not None:
+        raise ValueError("There is no bandwidth or k to vary with w=. Leave it out.")
     if obstacle := prepared.obstacle(method):
         raise ValueError(obstacle)
     tried = {}

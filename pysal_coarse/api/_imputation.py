@@ -71,7 +71,8 @@ class Imputation(Displayed):
         problem = prepared.problem
         # Nothing is left to choose, and a callable kernel might not pickle.
         self._prepared, self._placings = replace(prepared, kernel="uniform"), placings
-        self._draws, self._n_jobs, self._progress = draws_of(problem, placings), n_jobs, progress
+        self._draws = draws_of(problem, placings, keep=True)
+        self._n_jobs, self._progress = n_jobs, progress
         self._settings = Settings.of(options, data, problem)
         self._place = read_place(options.get("place"), data)
         self._rows = data[prepared.terms.keep].copy()

@@ -57,6 +57,8 @@ def impute(
     """
     for name in options.keys() & {"model", "lag_x"}:
         raise TypeError(f"The draws serve every model. Pass {name}= to the imputation's fit.")
+    if "method" in options:
+        raise TypeError("impute always draws as method='cmi' does. For another method, use pc.fit.")
     options, others = split_options(options, ["cmi"])
     for name in others:
         raise TypeError(f"impute takes its names from the formula, and has no option {name!r}.")

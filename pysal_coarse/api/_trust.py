@@ -8,7 +8,10 @@ from .._formula._syntax import QUOTED, read_regressors, read_sides
 
 _TRANSFORMS = {"C", "I", "Q", "center", "scale", "standardize", "log", "log2", "log10", "exp"}
 _SPLINES = {"bs", "cr", "cs", "cc", "poly"}
-_NUMPY = {"log", "log1p", "log2", "log10", "exp", "sqrt", "square", "abs", "sin", "cos"}
+_NUMPY = {"log", "log1p", "log2", "log10", "exp", "expm1", "sqrt", "cbrt", "square", "abs"}
+_NUMPY |= {"sin", "cos", "tanh", "arcsinh", "sign", "floor", "ceil", "mean", "std", "median"}
+_SUMMARIES = {"mean", "median", "std", "min", "max"}
+_CONTRASTS = {"Treatment", "contr.treatment", "Sum", "contr.sum"}
 _NUMPY_OF_SEVERAL = {"where", "minimum", "maximum", "clip"}
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.BitAnd, ast.BitOr)
 _MOST_DEGREE = 100  # of a power or a spline, so that none can exhaust time or memory
@@ -21,6 +24,14 @@ def _is_small(node: ast.expr) -> bool:
         case ast.Constant(value=int(value) | float(value)):
             return value <= _MOST_DEGREE
     return False
+
+
+def _is_contrast(node: ast.expr) -> bool:
+    match node:
+        case ast.Call(func=name, args=given, keywords=named):
+            values = [*given, *(keyword.value for keyword in named)]
+            return _is_contrast(name) and all(isinstance(each, ast.Constant) for each in values)
+    return ast.unparse(node) in _CONTRASTS
 
 
 def _is_plain(node: ast.expr, columns: Collection[str], text: bool = False) -> bool:
@@ -47,12 +58,19 @@ def _is_plain(node: ast.expr, columns: Collection[str], text: bool = False) -> b
             return True
         case ast.Call(func=ast.Name(id=name), args=[first], keywords=[]) if name in _TRANSFORMS:
             return all_plain([first])
+        case ast.Call(func=ast.Name(id="C"), args=[first, contrast], keywords=[]):
+            return all_plain([first]) and _is_contrast(contrast)
         case ast.Call(func=ast.Name(id=name), args=[first, *sizes]) if name in _SPLINES:
             sizes += [keyword.value for keyword in node.keywords]
             return all_plain([first]) and all(map(_is_small, sizes))
         case ast.Call(func=ast.Attribute(value=ast.Name(id="np"), attr=name), keywords=[]):
             known = name in _NUMPY_OF_SEVERAL or (name in _NUMPY and len(node.args) == 1)
+            known |= name == "power" and len(node.args) == 2 and _is_small(node.args[1])
             return known and "np" not in columns and all_plain(node.args)
+        case ast.Call(func=ast.Attribute(value=column, attr=name), args=[], keywords=[]):
+            return name in _SUMMARIES and all_plain([column])
+        case ast.Call(func=ast.Attribute(value=column, attr="isin"), args=[ast.List(elts=values)]):
+            return not node.keywords and all_plain([column]) and all_plain(values, text=True)
     return False
 
 

@@ -46,10 +46,10 @@ def sample(problem: Problem, settings: Sampling, seed: int, workers: Workers) ->
     )
 
 
-def draws_of(problem: Problem, placings: Placings | None) -> Draws:
-    """Return the placings with their weights."""
+def draws_of(problem: Problem, placings: Placings | None, keep: bool = False) -> Draws:
+    """Return the placings with their weights, which further models reuse if ``keep``."""
     places = None if placings is None else placings.places
-    return Draws(problem, places, precise=few_coarsened(problem.locations))
+    return Draws(problem, places, precise=few_coarsened(problem.locations), keep=keep)
 
 
 def pooled_fit(

@@ -9,12 +9,12 @@ from scipy import linalg
 from .._typing import Floats
 from ._filtered import FilteredEffects, at, filtered_gram
 from ._model import Fit, Model, Rows
-from ._regression import Regression, gaussian, spatial_information
+from ._regression import Regression, bordered, gaussian, spatial_information
 from ._sample import Sample
 from .algebra._traces import Spectrum
 
 # With fixed effects, the next step in lambda would be about the cube of the last.
-_SMALL_STEP, _MOST_STEPS = 5e-3, 20
+_SMALL_STEP, _SMALL_STEP_OF_DRAW, _MOST_STEPS = 5e-3, 0.1, 20
 
 
 def _gaussian(n: int, terms: Floats, lam: float) -> float:
@@ -30,12 +30,12 @@ def _gaussian(n: int, terms: Floats, lam: float) -> float:
 def _maximise(
     sample: Sample, terms: Floats, effects: FilteredEffects | None
 ) -> tuple[float, Spectrum]:
-    lam = 0.0
+    lam, small = 0.0, _SMALL_STEP if sample.precise else _SMALL_STEP_OF_DRAW
     for _ in range(_MOST_STEPS):
         last, local = lam, terms if effects is None else effects.near(terms, lam)
         objective = functools.partial(_gaussian, sample.n, local)
         lam, spectrum = sample.determinant.maximise(sample.matrix, objective)
-        if effects is None or abs(lam - last) < _SMALL_STEP * (1 - abs(lam)):
+        if effects is None or abs(lam - last) < small * (1 - abs(lam)):
             break
     return lam, spectrum
 
@@ -63,8 +63,8 @@ def fit(sample: Sample, lagged: Sequence[int]) -> Fit:
         lag -= matrix.lag(design.effects.dummies @ effects)
 
     information = spatial_information(sample.n, sample.determinant.traces(matrix, spectrum, lam))
-    jacobian = linalg.block_diag(regression.jacobian, 1 / matrix.radius)
-    cov = linalg.block_diag(squares / sample.n * inverse, 1 / information)
+    jacobian = bordered(regression.jacobian, 1 / matrix.radius)
+    cov = bordered(squares / sample.n * inverse, 1 / information)
     on_dummies[:, -1] = 0.0  # the effects are uncorrelated with lambda
     return Fit(
         np.append(regression.betas(theta), lam / matrix.radius),

@@ -14,13 +14,12 @@ from .._typing import Floats
 from ._effects import FixedEffects
 from ._sample import Sample, Span
 
-_MOST_DENSE_LEVELS = 1000  # above this, conjugate gradients beat a dense factorisation
 _TOLERANCE, _MOST_STEPS = 1e-10, 5000
 
 
 def at(terms: Sequence[Any] | Floats, lam: float) -> Any:
     """Evaluate a quadratic in lambda."""
-    return terms[0] - lam * terms[1] + lam * lam * terms[2]
+    return (terms[2] * lam - terms[1]) * lam + terms[0]
 
 
 def filtered_gram(sample: Sample, span: Span, columns: Floats) -> Floats:
@@ -64,16 +63,15 @@ class FilteredEffects:
             for each in (values, lags + transposed(values), transposed(lags))
         ]
         cross, squares = sample.lagged_dummies()
-        self._gram = [self._effects.gram, cross + cross.T, squares]
-        self._dense = self._effects.n_dummies <= _MOST_DENSE_LEVELS
-        if self._dense:
-            self._gram = [term.toarray() for term in self._gram]
+        self._dense, own = isinstance(squares, np.ndarray), self._effects.gram
+        self._gram = [own.toarray() if self._dense else own, cross + cross.T, squares]
 
     def _solver(self, lam: float) -> Callable[[Floats], Floats]:
         if lam == 0:
             return self._effects.solve
         if self._dense:
-            factor = linalg.cho_factor(at(self._gram, lam), overwrite_a=True, check_finite=False)
+            gram = at(self._gram, lam).T  # in Fortran's order, which spares a copy
+            factor = linalg.cho_factor(gram, lower=True, overwrite_a=True, check_finite=False)
             return functools.partial(linalg.cho_solve, factor, check_finite=False)
         return functools.partial(_conjugate_gradients, at(self._gram, lam), self._effects)
 

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
 
 from .._typing import Floats
 from ._model import Fit, Model, Rows
-from ._regression import Regression, gaussian, spatial_information
+from ._regression import Regression, bordered, gaussian, spatial_information
 from ._sample import Sample
 from .algebra._determinant import best_rho
 from .algebra._traces import Spectrum
+
+# Of the solve behind E[Wy]. The looser moves a standard error by less than a thousandth.
+_TOLERANCE, _LOOSE_TOLERANCE = 1e-10, 3e-3
 
 
 class _Profile:
@@ -70,24 +72,29 @@ def fit(sample: Sample, lagged: Sequence[int]) -> Fit:
     theta, sig2 = profile.slopes @ (1.0, -rho), profile.squares(rho) / sample.n
     effects = profile.on_dummies @ np.append(-theta, (1.0, -rho))
 
-    trend = regression.span.times(regression.loadings @ theta) + regression.from_dummies(effects)
-    reduced_form = matrix.solve(rho, trend + profile.offset)
-    gram, on_dummies = _expected_products(profile, matrix.lag(reduced_form))
+    # Solving for the errors' part of y takes few steps, since their lag is small.
+    lag_of_y = regression.span.times(profile.lag)
+    errors = regression.span.times(sample.response - regression.loadings @ theta)
+    errors -= rho * lag_of_y + regression.from_dummies(effects)
+    tolerance = _TOLERANCE if sample.precise else _LOOSE_TOLERANCE
+    spread = matrix.solve(rho, matrix.lag(errors), tolerance)
+    reduced_form = design.y - design.scale * (errors + rho * spread)
+    gram, on_dummies = _expected_products(profile, lag_of_y - spread)
     traces = sample.determinant.traces(matrix, spectrum, rho)
     gram[-1, -1] += sig2 * spatial_information(sample.n, traces)
 
     origin = design.y.mean() - profile.offset * design.scale  # an island's lag
-    jacobian = linalg.block_diag(regression.jacobian, 1 / matrix.radius)
+    jacobian = bordered(regression.jacobian, 1 / matrix.radius)
     jacobian[0, -1] = -origin
     betas = np.append(regression.betas(theta), rho / matrix.radius)
     betas[0] -= rho * origin
-    lag = matrix.radius * (origin + design.scale * regression.span.times(profile.lag))
+    lag = matrix.radius * (origin + design.scale * lag_of_y)
     return Fit(
         betas,
         sig2 * jacobian @ np.linalg.inv(gram) @ jacobian.T,
         sig2 * design.scale**2,
         regression.logll(profile.squares(rho), float(spectrum.log_det(rho))),
-        Rows(regression.lagged_x(), lag, origin + design.scale * reduced_form),
+        Rows(regression.lagged_x(), lag, reduced_form),
         regression.absorbed(effects, -on_dummies, jacobian),
         spectrum,
     )

@@ -25,6 +25,13 @@ def spatial_information(n: int, traces: tuple[float, float, float]) -> float:
     return traces[1] + traces[2] - 2 * traces[0] ** 2 / n
 
 
+def bordered(block: Floats, corner: float) -> Floats:
+    """Return the matrix with one more row and column, which hold only ``corner``."""
+    matrix = np.zeros((len(block) + 1, len(block) + 1))
+    matrix[:-1, :-1], matrix[-1, -1] = block, corner
+    return matrix
+
+
 class Regression:
     """A model's regressors, with orthonormal loadings to keep the products well conditioned.
 

@@ -14,6 +14,7 @@ from scipy import sparse
 from .._typing import Floats, Ints
 from ._design import Design
 from .algebra._determinant import LogDeterminant
+from .algebra._gram import Gram
 from .algebra._matrix import LagMatrix
 
 
@@ -50,18 +51,25 @@ class Span:
 
 
 class Sample:
-    """A design, its W (None if there is none), and what has been computed from them."""
+    """A design, its W (None if there is none), and what has been computed from them.
+
+    One of many draws need not be ``precise``, since they differ by far more than is lost.
+    """
 
     def __init__(
-        self, design: Design, matrix: LagMatrix | None, determinant: LogDeterminant | None = None
+        self,
+        design: Design,
+        matrix: LagMatrix | None,
+        determinant: LogDeterminant | None = None,
+        precise: bool = True,
     ) -> None:
-        self.design, self._matrix = design, matrix
+        self.design, self._matrix, self.precise = design, matrix, precise
         self.determinant = LogDeterminant() if determinant is None else determinant
         self.n, self._width = design.columns.shape
         gram = np.zeros((3 * self._width, 3 * self._width))
         gram[: self._width, : self._width] = design.gram
         self._spans = {0: Span([(np.arange(self._width), design.columns)], gram)}
-        self._lagged_dummies: tuple[sparse.csr_array, sparse.csr_array] | None = None
+        self._lagged_dummies: tuple[Gram, Gram] | None = None
 
     @property
     def matrix(self) -> LagMatrix:
@@ -82,7 +90,7 @@ class Sample:
         lags = np.column_stack([self.matrix.row_sums, self.matrix.lag(self.design.columns[:, -1])])
         return self.span(0).extended(np.array([self._width, 2 * self._width - 1]), lags)
 
-    def lagged_dummies(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def lagged_dummies(self) -> tuple[Gram, Gram]:
         """Return ``D'WD`` and ``(WD)'(WD)`` for the fixed effects' dummies."""
         if self._lagged_dummies is None:
             assert self.design.effects is not None
@@ -91,7 +99,7 @@ class Sample:
 
     def lag(self, loadings: Floats) -> Floats:
         """Return the loadings of W times a combination."""
-        return np.roll(loadings, self._width, axis=0)
+        return np.concatenate([loadings[-self._width :], loadings[: -self._width]])
 
     @property
     def response(self) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import listing
 from . import _rubin
 from ._coefficients import Coefficients
 from ._pool import read_model, residual_df
@@ -102,8 +103,14 @@ class Comparison(Displayed):
         return remarks
 
     def __getitem__(self, key: str) -> Any:
-        by_method = {model.method: model for model in self._ours().values()}
-        return (by_method | self.models)[key]
+        if key in self.models:
+            return self.models[key]
+        found = [model for model in self._ours().values() if model.method == key]
+        if len(found) != 1:
+            raise KeyError(
+                f"{key!r} names {len(found)} of the models. Use one of {listing(self.models, 20)}."
+            )
+        return found[0]
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return every model's coefficients, indexed by model and variable.

@@ -47,6 +47,23 @@ def weights_at(locations: Locations, draws: Draws, number: int) -> libpysal.weig
     return weights
 
 
+def weights_as_known(locations: Locations, draws: Draws, number: int) -> libpysal.weights.W:
+    """Return the W of one draw with every row located, so that any estimator takes it as it is."""
+    if not draws.places.size:
+        return weights_at(locations, draws, number)
+    places, source_xy = draws.places[number], locations.source_xy.copy()
+    source_xy[~locations.located] = locations.plane.outward(locations.intensity.as_given(places))
+    known = replace(
+        locations,
+        xy=draws.xy(number),
+        source_xy=source_xy,
+        located=np.ones_like(locations.located),
+        cover=None,
+        discs=None,
+    )
+    return (KernelW if draws.rule.k is None else NearestW)._of(known, draws.rule)
+
+
 def weights_draws(locations: Locations, draws: Draws) -> list[libpysal.weights.W]:
     """Return the W of each draw."""
     return [weights_at(locations, draws, number) for number in range(len(draws))]

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from ..._parallel import checkpoint
 from ..._typing import Floats, Ints
+from ._gram import Gram, lagged_products
 from ._matrix import LagMatrix, by_row, power_degree
 
 _MOST_KRYLOV_STEPS = 1000
@@ -125,13 +126,15 @@ class DirectedMatrix(LagMatrix):
         mutual = self.reduced.multiply(self.reduced.T).data.sum()
         return float(mutual + known), float((data * data).sum() + known)
 
-    def gram_of_lag(self, columns: sparse.sparray) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def gram_of_lag(self, columns: sparse.sparray) -> tuple[Gram, Gram]:
         """Return ``D'WD`` and ``(WD)'(WD)`` for sparse columns D."""
         columns = sparse.csr_array(columns, dtype=float)
         totals = self._members.tocsr() @ columns
-        lagged = self._links @ totals
-        own = sparse.diags_array(self._own[self._spot]) @ columns
-        cross = lagged.T @ (sparse.diags_array(self._own) @ totals)
-        first = totals.T @ lagged - columns.T @ own
-        second = lagged.T @ (sparse.diags_array(self._size) @ lagged) - cross - cross.T
-        return first.tocsr(), (second + own.T @ own).tocsr()
+        weights = np.array([np.ones_like(self._size), self._size])
+        first, second = lagged_products(self._links, totals, weights)
+        if self._size.size == self.n:
+            return first, second
+        own, stacks = sparse.diags_array(self._own[self._spot]) @ columns, self._size > 1
+        lagged = self._links[stacks] @ totals
+        cross = lagged.T @ (sparse.diags_array(self._own[stacks]) @ totals[stacks])
+        return first - columns.T @ own, second + (own.T @ own - cross - cross.T)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ..._typing import Bools, Floats
 from ._factor import Factoriser
+from ._gram import Gram
 
 ALWAYS_EXACT_ROWS = 2500
 _MOST_MULTIPLICATIONS = 1e9  # a second or two for one factorisation
@@ -102,8 +103,8 @@ class LagMatrix(ABC):
         """Return ``tr WW`` and ``tr W'W``."""
 
     @abstractmethod
-    def gram_of_lag(self, columns: sparse.sparray) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Return ``D'WD`` and ``(WD)'(WD)`` for sparse columns D."""
+    def gram_of_lag(self, columns: sparse.sparray) -> tuple[Gram, Gram]:
+        """Return ``D'WD`` and ``(WD)'(WD)`` for sparse columns D; dense, if those are few."""
 
     @functools.cached_property
     def factoriser(self) -> Factoriser | None:

@@ -8,19 +8,26 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import eigsh
 
-from ..._jit import compiled
+from ..._jit import compiled, unsigned
 from ..._parallel import checkpoint
 from ..._typing import Floats, Ints
 from . import _envelope
+from ._gram import Gram, lagged_products
 from ._matrix import LagMatrix, by_row, chebyshev_degree, chebyshev_ratio
 
 
 @compiled
-def _normalise(indptr: Ints, indices: Ints, data: Floats, root_scale: Floats) -> None:
-    """Divide entry (i, j) by ``root_scale[i] * root_scale[j]``, with no copy of the entries."""
-    for row in range(root_scale.size):
-        for entry in range(indptr[row], indptr[row + 1]):
-            data[entry] /= root_scale[row] * root_scale[indices[entry]]
+def _normalise(indptr: Ints, indices: Ints, data: Floats, factor: Floats) -> tuple[float, float]:
+    """Multiply entry (i, j) by ``factor[i] * factor[j]``; return ``tr WW`` and ``tr W'W``."""
+    mutual = squares = 0.0
+    for row in range(factor.size):
+        own, of_s, of_kernel = factor[row], 0.0, 0.0
+        for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            of_kernel += data[entry] ** 2
+            data[entry] *= own * factor[unsigned(indices[entry])]
+            of_s += data[entry] ** 2
+        mutual, squares = mutual + of_s, squares + of_kernel * own**4
+    return mutual, squares
 
 
 class SymmetricMatrix(LagMatrix):
@@ -63,7 +70,7 @@ class SymmetricMatrix(LagMatrix):
         self.root_scale: Floats = np.sqrt(scale)
         self.reduced = kernel
         self.arrays = (kernel.indptr, kernel.indices, kernel.data)
-        _normalise(*self.arrays, self.root_scale)
+        self._traces_of_squares = _normalise(*self.arrays, 1 / self.root_scale)
 
     def _inward(self, values: Floats, scale: Floats) -> Floats:
         return values.take(self.order, axis=0) * by_row(scale, values)
@@ -107,16 +114,13 @@ class SymmetricMatrix(LagMatrix):
 
     def traces_of_squares(self) -> tuple[float, float]:
         """Return ``tr WW`` and ``tr W'W``."""
-        indptr, indices, data = self.arrays
-        squares = sparse.csr_array((data * data, indices, indptr), shape=self.reduced.shape)
-        scale = self.root_scale**2
-        return float(squares.data.sum()), float((squares @ scale / scale).sum())
+        return self._traces_of_squares
 
-    def gram_of_lag(self, columns: sparse.sparray) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def gram_of_lag(self, columns: sparse.sparray) -> tuple[Gram, Gram]:
         """Return ``D'WD`` and ``(WD)'(WD)`` for sparse columns D."""
         columns = sparse.csr_array(columns, dtype=float)[self.order]
-        lagged = self.sorted_weights() @ columns
-        return columns.T.tocsr() @ lagged, lagged.T.tocsr() @ lagged
+        columns.data *= self.root_scale.repeat(np.diff(columns.indptr))
+        return lagged_products(self.reduced, columns, np.tile(self.root_scale**-2, (2, 1)))
 
     @functools.cached_property
     def envelope(self) -> tuple[Ints, Ints]:

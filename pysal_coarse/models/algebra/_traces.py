@@ -56,8 +56,7 @@ def chebyshev_moments(
         # Products of Chebyshev terms give two moments for each multiplication.
         moments[1:] += (2 * inner - (inner[0, 0], filled.size)).ravel()
     # The lowest moments are known, and would carry most of the noise.
-    data = matrix.reduced.data
-    moments[:3] = matrix.n, 0.0, 2 * np.einsum("i,i", data, data) - matrix.n
+    moments[:3] = matrix.n, 0.0, 2 * matrix.traces_of_squares()[0] - matrix.n
     return moments
 
 
