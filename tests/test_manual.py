@@ -83,6 +83,7 @@ def test_docs_build_without_warnings_and_list_every_name(tmp_path):
     source = shutil.copytree(
         ROOT / "docs", tmp_path / "docs", ignore=shutil.ignore_patterns("_build", "generated")
     )
+    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
     python("-m", "sphinx", "-W", "-q", source, tmp_path / "html")
     listed = {path.stem.removeprefix("pysal_coarse.") for path in (source / "generated").iterdir()}
     modules = {name: getattr(pc, name) for name in ("datasets", "plot", "study")}
