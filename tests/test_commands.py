@@ -206,3 +206,20 @@ def test_the_users_own_text_is_not_reworded():
     message = "'bs(x, k=3)' is missing in 'k=2'. Pass missing='drop' or cr(x, k=4)."
     reworded = in_flags(message, {"k": None, "missing": "raise"})
     assert reworded == message.replace("missing='drop'", "--missing drop")
+
+
+def test_levels_of_an_unknown_geocoder_are_pointed_out(run, estimates):
+    sales = pd.read_csv(ARCGIS, dtype={"zip": str})
+    is_address = pc.located_from(sales)
+    sales = sales.drop(columns="Addr_type").assign(match_level=np.where(is_address, "A", "Z"))
+    sales.to_csv("own.csv", index=False)
+    assert "'match_level' may be a match level" in run("fit", "own.csv", "--bandwidth 350").err
+    assert "may be" not in run("fit", "own.csv", "--bandwidth 350 --located all").err
+    named = estimates("own.csv", "--bandwidth 350 --located match_level --levels A=yes,Z=no")
+    assert named == pytest.approx(estimates(SALES, "--bandwidth 350"))
+
+
+def test_a_misspelt_column_of_a_layer_is_blamed_on_its_own_flag(run):
+    said = run("fit", SALES, f"--place 'area=value:{ZIPS}:zp'", status=1).err
+    assert "--place asks for the column 'zp'" in said
+    assert "Did you mean 'zip'?" in said

@@ -15,7 +15,7 @@ import pysal_coarse as pc
 from pysal_coarse.io._angles import degrees
 from pysal_coarse.locations._labels import factorise, match
 
-from .test_exports import assert_same, read, sales  # noqa: F401
+from .test_exports import CASES, assert_same, read, sales  # noqa: F401
 
 # ruff: noqa: F811 (the fixtures are imported)
 pytestmark = pytest.mark.filterwarnings("ignore::pysal_coarse.DataWarning")
@@ -175,3 +175,59 @@ def test_a_choice_that_the_file_lacks_is_not_ignored(read, sales, choice):
 )
 def test_codes_under_other_names(name, levels):
     assert pc.located_from(pd.DataFrame({name: levels})).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [("stop_lon", "stop_lat"), ("PropertyLongitude", "PropertyLatitude"), ("lng home", "lat home")],
+)
+def test_the_only_pair_of_qualified_names_gives_the_points(read, sales, x, y):
+    with pytest.warns(pc.DataWarning, match=f"read from '{x}' and '{y}'"):
+        assert_same(read(sales.rename(columns={"longitude": x, "latitude": y})), sales)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["zip_lon", "zip_lat"],
+        ["centroid_lon", "centroid_lat"],
+        ["home_lon", "work_lat"],
+        ["home_lon", "home_lat", "work_lon", "work_lat"],
+    ],
+)
+def test_qualified_names_that_may_be_another_point_are_not_guessed(read, sales, names):
+    columns = {name: sales["longitude" if "lon" in name else "latitude"] for name in names}
+    with pytest.raises(ValueError, match="Name the columns"):
+        read(sales.drop(columns=["longitude", "latitude"]).assign(**columns))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: "sep=,\n" + text,
+        lambda text: "Geocoded on Monday,,,,,,,\n,,,,,,,\n" + text,
+        str.upper,
+        lambda text: "id,input,match,kind,output,lon_lat,line,side\n" + text,
+    ],
+    ids=["sep", "title", "capitals", "header"],
+)
+def test_an_edited_census_file_keeps_every_row(tmp_path, sales, change):
+    (tmp_path / "batch.csv").write_text(change((CASES / "census_batch.csv").read_text()))
+    found = pc.read_points(tmp_path / "batch.csv")
+    assert found["id"].tolist() == sales["id"].tolist()
+    np.testing.assert_allclose(found.geometry.x, sales["longitude"])
+    assert pc.located_from(found).tolist() == sales["longitude"].notna().tolist()
+
+
+def test_a_first_row_of_data_is_not_taken_for_names(tmp_path, sales):
+    table = in_one_cell(sales, "location", "({1}, {0})".format)
+    table.to_csv(tmp_path / "rows.csv", header=False, index=False)
+    with pytest.raises(ValueError, match=r"Line 1 of rows\.csv holds a point"):
+        pc.read_points(tmp_path / "rows.csv")
+
+
+@pytest.mark.parametrize("term", ["np.log(green)", "I(green > 50)", "I(green / 2)", "scale(green)"])
+def test_a_word_among_numbers_is_named_whatever_term_reads_it(read, sales, term):
+    data = read(sales.assign(green=["about 64", *sales["green"][1:]]))
+    with pytest.raises(ValueError, match="'green' holds numbers as text, such as 'about 64'"):
+        pc.fit(f"price ~ {term}", data, bandwidth=350, method="srem")

@@ -1,5 +1,6 @@
 """From a formula and a frame to y and X, with no row lost in silence."""
 
+import re
 from collections.abc import Iterable, Mapping
 from itertools import chain
 from typing import Any, NamedTuple
@@ -40,30 +41,40 @@ class _Fitted(NamedTuple):
     values: dict[str, Any]
 
 
+def _numeric_levels(column: pd.Series) -> pd.Series | None:
+    """Return the distinct values of a column of text, if most of them look like numbers."""
+    if column.dtype != object:
+        return None
+    levels = pd.Series(column.dropna().unique()).astype(str)
+    return levels if levels.str.fullmatch(r"\W*\d[\d\W]*").mean() > 0.5 else None
+
+
+def _numbers_as_text(name: str, levels: pd.Series) -> str:
+    """Name the cells that keep a column from being numbers."""
+    odd = levels[pd.to_numeric(levels, errors="coerce").isna()]
+    examples = listing(odd if len(odd) else levels, 3)
+    return f"The column {name!r} holds numbers as text, such as {examples}."
+
+
 def _check_text(name: str, column: pd.Series, notes: list[str]) -> None:
     """Stop numbers that were read as text from turning into a mass of dummies."""
     if column.dtype.kind in "mM":
         raise FormulaError(f"The column {name!r} holds dates. Convert them to numbers.")
     if column.dtype != object:
         return
-    levels = pd.Series(column.dropna().unique()).astype(str)
-    numeric = levels.str.fullmatch(r"\W*\d[\d\W]*")
+    levels = _numeric_levels(column)
     remedy = f"Convert it with pandas.to_numeric, or write C({name}) for categories."
-    if numeric.mean() > 0.5 and len(levels) > _MOST_NUMERIC_LEVELS:
-        odd = levels[pd.to_numeric(levels, errors="coerce").isna()]
-        raise FormulaError(
-            f"The column {name!r} holds numbers as text, such as "
-            f"{listing(odd if len(odd) else levels, 3)}. {remedy}"
-        )
-    if numeric.mean() > 0.5:
+    if levels is not None and len(levels) > _MOST_NUMERIC_LEVELS:
+        raise FormulaError(f"{_numbers_as_text(name, levels)} {remedy}")
+    if levels is not None:
         notes.append(
             warn(
                 f"The column {name!r} holds numbers as text, and was taken as categories. {remedy}"
             )
         )
-    if len(levels) > len(column) / 2:
+    if column.nunique() > len(column) / 2:
         raise FormulaError(
-            f"The column {name!r} is text, with {len(levels)} different values in "
+            f"The column {name!r} is text, with {column.nunique()} different values in "
             f"{len(column)} rows. Leave it out of the formula."
         )
 
@@ -123,15 +134,30 @@ class Reading:
         read = {name for factor in self._resolved for name in self._reads(factor)}
         return [name for name in self._scope.place if name in read]
 
+    def _fit_one(self, factor: str, table: dict[str, Any], n: int) -> tuple[Expression, Any, Bools]:
+        """Evaluate a factor. If arithmetic fails on a column of text, blame that column."""
+        try:
+            with explained(self._formula, factor):
+                return Expression.fit(factor, self._resolved[factor], table, n)
+        except FormulaError as error:
+            if not re.search(r"\bstr(?:ing)?\b|sequence by|input types", str(error.__cause__)):
+                raise
+            for name in sorted(self._reads(factor)):
+                column = table.get(name)
+                if isinstance(column, pd.Series) and (found := _numeric_levels(column)) is not None:
+                    raise FormulaError(
+                        f"{_numbers_as_text(name, found)} So {factor} cannot be computed. Mend "
+                        "those cells, or convert the column with pandas.to_numeric."
+                    ) from error
+            raise
+
     def _fit(self, factors: list[str], table: dict[str, Any], keep: Bools, remedy: str) -> _Fitted:
         """Evaluate factors on the rows to keep, less those in which one is undefined."""
         keep = keep.copy()
         for _ in range(_MOST_PASSES):
             n, expressions, values, undefined = int(keep.sum()), {}, {}, {}
             for name in factors:
-                with explained(self._formula, name):
-                    fitted = Expression.fit(name, self._resolved[name], table, n)
-                expressions[name], values[name], undefined[name] = fitted
+                expressions[name], values[name], undefined[name] = self._fit_one(name, table, n)
             bad = np.any(list(undefined.values()), axis=0)
             if not bad.any():
                 return _Fitted(keep, table, expressions, values)

@@ -126,7 +126,7 @@ def _location_flags(add: Callable[..., Any]) -> None:
         "--radii",
         type=radii,
         metavar="LEVEL=DISTANCE,...",
-        help="change the defaults: street=300,intersection=150,zip4=100 metres",
+        help="in the bandwidth's units; by default street=300,intersection=150,zip4=100 metres",
         **listed,
     )
     add(
@@ -198,5 +198,5 @@ def add_study_flags(parser: argparse.ArgumentParser) -> None:
     add("--literal", action="store_true", help="use standard normal regressors")
     add("--folder", type=Path, help="keep results here, and resume from them")
     add("--stored", action="store_true", help="show the stored full run instead")
-    add("--seed", type=int, default=0)
+    add("--seed", type=int, default=0, help="default: 0")
     add("--n-jobs", type=int, help="processes, or -1 for all cores")

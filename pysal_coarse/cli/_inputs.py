@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .. import place
-from .._checks import check_column, listing
+from .._checks import check_column, listing, suggestion
 from .._warnings import quietly, warn
 from ..io import read_points
 from ..io._formats import STATISTICAL, TEXT, WORKBOOKS
@@ -58,6 +58,8 @@ def _keyed(polygons: gpd.GeoDataFrame, labels: pd.Series, key: str | None) -> gp
         best = [
             name for name, count in hits.items() if count == max(hits.values()) > len(distinct) / 2
         ]
+        if not found:
+            raise ValueError(f"The regions have no columns. Add one with each {labels.name!r}.")
         if len({found[name] for name in best}) != 1:
             raise ValueError(
                 f"The regions have no column {labels.name!r}, and it is unclear which of "
@@ -78,7 +80,14 @@ def _regressor(given: Place) -> Any:
         is_table = Path(given.file).suffix.lower() in _TABLES
         return place.distance(read_points(given.file) if is_table else _shapes(given.file, ""))
     polygons = _shapes(given.file, "Polygon")
-    return place.within(polygons) if given.kind == "within" else place.value(polygons, given.column)
+    if given.kind == "within":
+        return place.within(polygons)
+    if given.column not in polygons.columns:
+        raise ValueError(
+            f"--place asks for the column {given.column!r}, but those of {given.file} are "
+            f"{listing(polygons.columns, 20)}.{suggestion(given.column, polygons.columns)}"
+        )
+    return place.value(polygons, given.column)
 
 
 def _check_files(given: argparse.Namespace) -> None:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import pandas as pd
 
-from .._checks import check_column, check_number
+from .._checks import check_column, check_number, listing
 from ..locations._geocoders import DEFAULT_RADII, level_column, located_from, radius_from
-from ..locations._level_column import holds_codes
+from ..locations._level_column import holds_codes, suggestive_columns
 from ..locations._points import is_flags
 
 
@@ -72,6 +72,16 @@ def _by_levels(
     return Matches(located, radius, [*notes, _describe_radii(data, column, radius)])
 
 
+def _doubt_unknown_levels(data: gpd.GeoDataFrame) -> list[str]:
+    """Say that a column may hold the match levels of a geocoder that is not known."""
+    return [
+        f"Every point was taken as an address, though {column!r} may be a match level: it holds "
+        f"{listing(data[column].dropna().unique())}. If so, name it with --located and say which "
+        "levels are addresses with --levels. If not, pass --located all."
+        for column in suggestive_columns(data[data.geometry.notna()])
+    ]
+
+
 def read_matches(data: gpd.GeoDataFrame, given: argparse.Namespace) -> Matches:
     """Follow the flags, and a geocoder's match levels where the file has them."""
     if given.no_radius and (given.radius or given.radii):
@@ -87,4 +97,5 @@ def read_matches(data: gpd.GeoDataFrame, given: argparse.Namespace) -> Matches:
             "--levels, --radii and a distance as --radius need a column of match levels. "
             "Name it with --located."
         )
-    return Matches(column, radius, [])
+    has_looked = given.located is None and radius is None
+    return Matches(column, radius, _doubt_unknown_levels(data) if has_looked else [])

@@ -22,6 +22,11 @@ _PHRASES: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"place=\{('\w+'): pc\.place\.distance\((\w+)\)\}": r"--place \1=distance:\2.csv",
     r"pc\.place\.(\w+)": r"the kind '\1'",
     r", give it a default=,": "",
+    r" \(a geometry of None\)": "",
+    r"must be None, ": "must be ",
+    r"Look at pc\.bandwidth_profile over a wider range, and pass": "Try larger values of",
+    r", or convert the column with pandas\.to_numeric": "",
+    r"Convert it with pandas\.to_numeric": "Mend its cells",
     r"region=\[([^\]]*), \.\.\.\]": lambda found: (
         "".join(f"--region {name} " for name in found[1].split(", ")) + "--region COARSER"
     ),

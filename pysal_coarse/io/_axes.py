@@ -34,6 +34,19 @@ def names_degrees(name: Any) -> bool:
     return bool(re.search("|".join(_DEGREES), name_key(name)))
 
 
+def qualified_pair(names: Sequence[Any]) -> list[Any]:
+    """Return the only two columns named like "stop_lon" and "stop_lat", or none."""
+    found = []
+    for usual in _DEGREES:
+        word = re.compile(rf"(?<![a-z])(?:{usual})(?![a-z])")
+        spelt = {name: fold(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(name))) for name in names}
+        found.append([(n, word.sub("", text)) for n, text in spelt.items() if word.search(text)])
+    if any(len(columns) != 1 for columns in found):
+        return []
+    (x, x_qualifier), (y, y_qualifier) = found[0][0], found[1][0]
+    return [x, y] if x != y and x_qualifier == y_qualifier else []
+
+
 def near_misses(names: Sequence[Any]) -> list[Any]:
     """List the columns whose names suggest a coordinate, rightly spelt or not."""
     return [

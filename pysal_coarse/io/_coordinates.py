@@ -14,7 +14,7 @@ from .._warnings import warn
 from ..locations._labels import fold
 from ..locations._plane import transform
 from ._angles import degrees
-from ._axes import Axes, name_key, names_degrees, near_misses
+from ._axes import Axes, name_key, names_degrees, near_misses, qualified_pair
 from ._one_cell import point_columns, split_points
 from ._values import from_text, is_missing
 
@@ -23,6 +23,7 @@ _REGION_NAME = re.compile(
     r"zip|zcta|post.?code|postal|plz|tract|block.?group|geoid|fips|county|region|district|ward\b"
     r"|neighbou?rhood|borough|municipal|commune|department|[lm]soa"
 )
+_CENTRE_NAME = re.compile(r"centr|center|city|town|state|country")
 _FAILED_MATCH = re.compile(
     r"no[nt]?[\W_]*(?:found|match|result|data|geocod|available).*|un(?:matched|known|located)"
     r"|fail.*|error|zero_results|tie",
@@ -121,7 +122,7 @@ def _may_be_pairs(table: pd.DataFrame) -> bool:
 def _without_named_columns(
     table: pd.DataFrame, axes: Axes, source: str, has_regions: bool
 ) -> gpd.GeoDataFrame:
-    """Take the points from one cell, or accept a table that has only regions."""
+    """Take the points from one cell or a likely pair, or accept a table of regions alone."""
     names, given = list(table.columns), {axes.x, axes.y} - {None}
     cells = [name for name in point_columns(table) if given <= {name}]
     if len(cells) > 1:
@@ -132,6 +133,11 @@ def _without_named_columns(
         return _from_wkt(table, cells[0], axes, source)
     if cells:
         return _from_one_cell(table, cells[0], axes, source)
+    pair = [] if given else qualified_pair(names)
+    # "zip_lat" or "centroid_lat" is not the row's own point.
+    if pair and not (_REGION_NAME.search(fold(pair[0])) or _CENTRE_NAME.search(fold(pair[0]))):
+        warn(f"The coordinates of {source} were read from {pair[0]!r} and {pair[1]!r}.")
+        return with_points(table, Axes(pair[0], pair[1], axes.crs), source, has_regions)
     has_regions = has_regions or any(_REGION_NAME.search(fold(name)) for name in names)
     may_have_some = near_misses(names) or _may_be_coordinates(table) or _may_be_pairs(table)
     if given or may_have_some or not has_regions:

@@ -1,6 +1,7 @@
 """Finding the table in a text file or a workbook, by its row of column names."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import pandas as pd
 
 from .._checks import listing, suggestion
 from .._warnings import warn
+from ..locations._match_levels import level_key
 from . import _cells
 from ._axes import Axes
 from ._not_data import without_totals, without_units
@@ -16,7 +18,7 @@ from ._one_cell import is_point
 from ._values import readings, typed_frame
 
 _MOST_TITLE_LINES = 60
-_CENSUS_LEVELS = ("Match", "No_Match", "Tie")
+_CENSUS_LEVELS = ("match", "nomatch", "tie")
 _CENSUS_NAMES = [
     *("id", "address", "match", "match_type", "matched_address", "lon_lat", "tiger_line_id"),
     *("side", "state", "county", "tract", "block"),
@@ -79,6 +81,11 @@ def _frame(
     rows: _cells.Rows, header: int, source: str, decimal: str | None, ragged: bool
 ) -> pd.DataFrame:
     names = [str(cell) for cell in rows[header]]
+    if any(map(is_point, names)):
+        raise ValueError(
+            f"Line {header + 1} of {source} holds a point, where the column names should be. "
+            "Put a line of names above it."
+        )
     body = {line: row for line, row in enumerate(rows[header + 1 :], header + 2) if _filled(row)}
     if repeats := [line for line, row in body.items() if row == rows[header]]:
         warn(f"The lines {listing(repeats)} of {source} repeat its column names, and were skipped.")
@@ -105,12 +112,20 @@ def _frame(
     return typed_frame(names, list(kept.values()), decimal)
 
 
+def _is_census_row(row: list[Any]) -> bool:
+    level = level_key(row[2]) if len(row) > 2 else None
+    return level in _CENSUS_LEVELS and (level != "match" or len(row) >= 8)
+
+
+def _is_title(row: list[Any]) -> bool:
+    return _filled(row) < 3  # the Census geocoder's shortest row has three cells
+
+
 def _is_census_batch(top: _cells.Rows) -> bool:
-    rows = [row for row in top if _filled(row)]
-    return bool(rows) and all(
-        len(row) > 2 and row[2] in _CENSUS_LEVELS and (row[2] != "Match" or len(row) >= 8)
-        for row in rows
-    )
+    rows = [row for row in top if not _is_title(row)]
+    # A header of the user's own may well call the third column "match".
+    has_header = bool(rows) and not any(re.search(r"\d", str(cell)) for cell in rows[0])
+    return bool(rows) and not has_header and all(map(_is_census_row, rows))
 
 
 def _census_frame(rows: _cells.Rows, source: str) -> pd.DataFrame:
@@ -120,7 +135,8 @@ def _census_frame(rows: _cells.Rows, source: str) -> pd.DataFrame:
         f"{source} has no column names, and was read as the US Census batch geocoder's: "
         f"{listing(names, len(names))}."
     )
-    table = _frame([names, *rows], 0, source, ".", ragged=True)
+    first = next(line for line, row in enumerate(rows) if not _is_title(row))
+    table = _frame([*rows[:first], names, *rows[first:]], first, source, ".", ragged=True)
     pairs = table.pop("lon_lat").astype(object).fillna(",").str.partition(",")
     return table.assign(
         longitude=pd.to_numeric(pairs[0], errors="coerce"),

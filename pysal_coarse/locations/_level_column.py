@@ -22,6 +22,9 @@ _CUT_NAME_LENGTHS = (8, 10)  # of SAS transport files, and of shapefiles
 # After a prefix these mean something else, as in "roof_type" or "flat".
 _PLAIN_WORDS = ("type", "layer", "accuracy", "match", "precision", "lat")
 _RANK_NAME = re.compile(r"rank|level|qual|match|precision|geocod|osm|nominatim")
+_SUGGESTIVE_NAME = re.compile(
+    r"(?:match|geo(?:cod\w*)?|coord\w*)(?:level|quality|accuracy|precision)|geocod\w*(?:type|method)"
+)
 _LEAST_SHARE_OF_HOUSES = 0.15  # well above that of one rank in a league table of 30
 _MOST_RANKS = 8  # house, street, postcode and a few kinds of settlement
 # How sure it is that a column holds match levels.
@@ -118,6 +121,17 @@ def named_columns(data: pd.DataFrame) -> list[Any]:
     """List the columns with a name that only geocoders use, whatever they hold."""
     usual = {name for geocoder in GEOCODERS for name in geocoder.columns} - COMMON_NAMES
     return [column for column in data.columns if level_key(column) in usual]
+
+
+def suggestive_columns(data: pd.DataFrame) -> list[Any]:
+    """List the columns of a few words whose names speak of a match's quality."""
+    return [
+        column
+        for column, values in data.items()
+        if _SUGGESTIVE_NAME.search(level_key(column))
+        and pd.api.types.infer_dtype(values) in ("string", "categorical")
+        and 1 < values.nunique() <= _MOST_LEVELS
+    ]
 
 
 def level_kinds(values: pd.Series) -> dict[str, str]:

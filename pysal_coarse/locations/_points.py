@@ -110,8 +110,8 @@ def find_points(data: gpd.GeoDataFrame, located: Any = None, radii: Floats | Non
     if partial.any():
         raise ValueError(
             f"One of the two coordinates is missing or infinite in "
-            f"{name_rows(data.index, partial)}. Mend them, or set their geometry to "
-            "None if they have only a region."
+            f"{name_rows(data.index, partial)}. Mend them, or leave out both (a geometry of "
+            "None) if they have only a region."
         )
     if marked is not None and (marked & ~has_point).any():
         raise ValueError(
