@@ -121,8 +121,8 @@ def test_y_x_and_w_must_agree(whole):
         pc.NCM(y, x.to_numpy()[1:], w)
     with pytest.raises(ValueError, match="'x2' is missing"):
         pc.NCM(y, x.assign(x2=np.nan), w)
-    with pytest.raises(TypeError, match="CoarseW"):
-        pc.NCM(y, x, libpysal.weights.lat2W(25, 10))
+    with pytest.raises(ValueError, match="240"):
+        pc.NCM(y, x, libpysal.weights.lat2W(24, 10))
 
 
 def test_coarsen_hides_a_share_of_a_copy(whole):

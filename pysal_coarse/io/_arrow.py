@@ -36,7 +36,7 @@ def read_parquet(path: Path) -> pd.DataFrame:
     """Read one file, or a folder of parts as Dask and Spark write them."""
     if not path.is_dir():
         return _read_part(path)
-    tables, keys = [], {}
+    tables, keys = [], dict[str, str]()
     for part in parquet_parts(path):
         # pyarrow would read the folder "zip=02134" as the number 2134.
         folders = [unquote(name).partition("=") for name in part.relative_to(path).parts[:-1]]

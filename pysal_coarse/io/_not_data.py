@@ -67,8 +67,8 @@ def _is_summary(row: list[Any], others: list[list[Any]], usual: _Usual) -> bool:
     is_odd = usual.has_gap(row) or any(column in usual.numeric for column in words)
     for column, word in words.items():
         # "Average" may be a house's condition, but then other rows have it too.
-        is_label = _TOTAL.fullmatch(word) or _STATISTIC.fullmatch(word)
-        is_label = is_label and (column == _label(row)[0] or len(words) == 1)
+        names_summary = _TOTAL.fullmatch(word) or _STATISTIC.fullmatch(word)
+        is_label = names_summary and (column == _label(row)[0] or len(words) == 1)
         if is_label and all(_at(other, column) != word for other in others):
             return is_odd or _holds_sums(row, others)
     return is_odd and len(words) <= 1 and _holds_sums(row, others)

@@ -23,7 +23,7 @@ def _lie_apart(xy: Floats, others: Floats, least_margin: float) -> Bools:
 def _failed(xy: Floats, in_degrees: bool) -> Bools:
     is_code = np.isin(xy, _CODES) | (np.abs(xy) < _ZERO)
     is_whole = np.isfinite(xy).all(axis=1)
-    failed = is_code.any(axis=1) & (is_code | np.isnan(xy)).all(axis=1)
+    failed = np.asarray(is_code.any(axis=1) & (is_code | np.isnan(xy)).all(axis=1))
     if not in_degrees:
         # On a local grid such a point may be real, if it lies among the others.
         others = xy[is_whole & ~failed]

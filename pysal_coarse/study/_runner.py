@@ -54,7 +54,7 @@ def _truth(design: Scenario) -> pd.Series:
 
 def _quantities(model: Result) -> dict[str, list[float]]:
     """Return the estimate and the interval of each quantity that the model has."""
-    spatial = find_model(model.model).spatial
+    spatial = str(find_model(model.model).spatial)  # read only if the model has one
     names = [_COEFFICIENTS.get(name, spatial) for name in model.name_x]
     table = model.tidy()[["estimate", "lower", "upper"]].to_numpy().tolist()
     found = dict(zip(names, table, strict=True)) | {"sigma": [model.sig2**0.5, np.nan, np.nan]}
@@ -66,7 +66,7 @@ def _quantities(model: Result) -> dict[str, list[float]]:
 
 def _data_options(design: Scenario, given: dict[str, Any]) -> dict[str, Any]:
     """Return the true model and neighbours, as far as the user names no others."""
-    options = {"model": design.model, "islands": "zero"}
+    options: dict[str, Any] = {"model": design.model, "islands": "zero"}
     if given.get("k") is None:
         options |= {"kernel": design.kernel} if "bandwidth" in given else design._neighbours
     return options | given
