@@ -16,9 +16,9 @@ from ._profile import choose, lag_profile
 from ._typing import Bools
 from .estimators._arrays import refuse_fixed_weights
 from .estimators._registry import ESTIMATORS, check_methods
-from .locations._locations import Locations, label_columns, locate
+from .locations._locations import Locations, locate
+from .locations._placement import Placement
 from .locations._points import find_points, geometry_of_rows
-from .locations._regions import polygons_by_column
 from .models._design import ISLAND_RULES, Design
 from .models._effects import FixedEffects
 from .models._model import Model
@@ -188,14 +188,6 @@ def _locate_rows(data: gpd.GeoDataFrame, placement: dict[str, Any], keep: Bools)
     return locate(data, keep=None if np.all(keep) else keep, **placement)
 
 
-def _source(data: gpd.GeoDataFrame, terms: Terms, placement: dict[str, Any]) -> Source:
-    names = [column.name for column in label_columns(data, placement.get("region"))]
-    polygons = polygons_by_column(names, placement.get("regions"))
-    columns = {key: value for key, value in placement.items() if isinstance(value, str)}
-    regions = dict(zip(names, polygons, strict=True))
-    return Source(data.index, terms.keep, terms.recipe, columns, regions)
-
-
 def prepare(
     formula: str,
     data: gpd.GeoDataFrame,
@@ -241,7 +233,7 @@ def prepare(
         design,
         locations,
         rule,
-        _source(data, terms, placement),
+        Source(data.index, terms.keep, terms.recipe, *Placement.of(data, placement)),
         moving=moving,
         notes=(*terms.notes, *locations.notes, *doubts),
     )

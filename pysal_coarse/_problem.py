@@ -60,6 +60,11 @@ class Problem:
     name_w: str = "unknown"
     name_ds: str = "unknown"
 
+    @property
+    def needs_places(self) -> bool:
+        """Whether the model's estimates depend on where the rows are."""
+        return self.model.uses_weights or self.moving is not None
+
     def with_model(
         self, model: Model, lag_x: Any, select: Callable[[list[str]], Sequence[str]]
     ) -> "Problem":

@@ -154,6 +154,11 @@ def test_apply_can_give_islands_the_mean_and_hides_dummies():
         places.apply(THEIRS["GM_Lag"])
 
 
+def test_apply_takes_spregs_classes_as_they_are(few):
+    wanted = few.apply(lambda y, x, weights: spreg.GM_Lag(y, x, w=weights))
+    assert (few.apply(spreg.GM_Lag).betas == wanted.betas).all()
+
+
 def test_apply_takes_this_packages_estimators_too(few):
     pooled = few.apply(lambda y, x, w: pc.NCM(y, x, w, model="durbin"))
     wanted = few.fit(model="durbin")

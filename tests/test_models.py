@@ -183,6 +183,33 @@ def test_prediction_is_each_models_equation(whole, name, rule):
     assert model.predict(new)["prediction"].to_numpy() == pytest.approx(wanted.to_numpy())
 
 
+def test_rows_with_only_a_region_may_come_in_any_table_to_any_fit(fit, data, regions):
+    data, regions = data.set_crs(2100), regions.set_crs(2100)
+    model = fit(data, regions=regions, model="durbin")
+    new = data[data.geometry.isna()][:4]
+    wanted, table = model.predict(new), pd.DataFrame(new.drop(columns="geometry"))
+    w = pc.CoarseW(data, "region", regions, bandwidth=0.5).resample()
+    from_class = pc.CIP(data["y"], data[["x1", "x2"]], w, model="durbin")
+    for rows in (new, table, gpd.GeoDataFrame(table, geometry=[None] * 4)):
+        pd.testing.assert_frame_equal(from_class.predict(rows), wanted)
+    assert "geometry" not in table
+    for rows in (pd.DataFrame(data), table.drop(columns="region")):
+        with pytest.raises(TypeError, match="new_points must be a GeoDataFrame"):
+            model.predict(rows)
+
+
+def test_least_squares_predicts_without_places(data):
+    model, x = pc.fit("y ~ x1 + x2", data, model="ols"), pd.DataFrame(data[["x1", "x2"]])
+    for rows in (data, x):
+        assert model.predict(rows)["prediction"].to_numpy() == pytest.approx(model.predy[:, 0])
+
+
+@pytest.mark.parametrize(("name", "remedy"), [("rho", "lam"), ("aic", "tests")])
+def test_an_attribute_that_a_fit_lacks_names_the_remedy(fit, data, name, remedy):
+    with pytest.raises(AttributeError, match=f"has no {name}.*{remedy}"):
+        getattr(fit(data, model="error", method="cmi"), name)
+
+
 @pytest.mark.parametrize("polygons", [True, False])
 def test_a_row_with_only_a_region_gets_the_mean_over_it(fit, data, regions, rng, polygons):
     model = fit(

@@ -105,7 +105,8 @@ def test_revisions_in_a_folder(tmp_path, monkeypatch):
 
     results.write_text(results.read_text().splitlines(keepends=True)[0])
     monkeypatch.setitem(_runner._REVISIONS, "cip", 2)
-    monkeypatch.setattr(_runner, "_quantities", lambda model: [[7.0, 6.0, 8.0]] * 8)
+    names = wanted["quantity"].unique()
+    monkeypatch.setattr(_runner, "_quantities", lambda model: dict.fromkeys(names, (7.0, 6.0, 8.0)))
     with pytest.warns(pc.CoarseWarning, match="CIP come from an earlier revision"):
         first = pc.study.replicate(*QUICK, folder=tmp_path).query("replication == 0")
     assert (first["estimate"] == 7).tolist() == (first["method"] == "CIP").tolist()

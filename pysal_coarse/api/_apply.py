@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import inspect
 import io
 import re
 import sys
@@ -35,6 +36,15 @@ def _without_spregs_names() -> Iterator[None]:
         sys.stdout.write(re.sub(name, "", printed.getvalue()))
 
 
+def _takes_w_by_name(function: Callable[..., Any]) -> bool:
+    """Tell whether w can go by name, as it must where spreg's classes put instruments first."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # not written in Python
+        return False
+    return any(each.name == "w" and each.kind != each.POSITIONAL_ONLY for each in parameters[2:])
+
+
 def _fit_draw(
     function: Callable[..., Any], problem: Problem, draws: Draws, centre: bool, number: int
 ) -> tuple[Any, float]:
@@ -45,7 +55,7 @@ def _fit_draw(
         y, x = y - y.mean(), x - x.mean(axis=0)
     if design.effects is not None:
         x = np.hstack([x, design.effects.dummies.toarray()])
-    model = function(y, x, w)
+    model = function(y, x, w=w) if _takes_w_by_name(function) else function(y, x, w)
     read_model(model)  # refuses what cannot be pooled before more is fitted
     return model, draws.matrix(number).n_islands / len(y)
 

@@ -130,7 +130,7 @@ def bandwidth_profile(
     Examples
     --------
     >>> data, _ = pc.study.scenario("A").simulate(seed=0)
-    >>> profile = pc.bandwidth_profile("y ~ x1 + x2", data, [0.25, 0.5, 1.0])
+    >>> profile = pc.bandwidth_profile("y ~ x1 + x2", data, [0.35, 0.5, 1.0])
     >>> float(profile["logll"].idxmax())
     0.5
     """

@@ -102,7 +102,10 @@ class Imputation(Displayed):
         if formula is None:
             return self._prepared
         if isinstance(formula, str) and formula.lower() in MODELS:
-            raise ValueError(f"{formula!r} is not a formula. Pass it as model={formula!r}.")
+            raise ValueError(
+                f"{formula!r} is not a formula. Pass model={formula!r} to fit, or a list of "
+                "models to compare."
+            )
         return reformulate(self._prepared, formula, self._rows, self._place)
 
     def _fit(self, prepared: Prepared, model: str, lag_x: Any) -> CalibratedMI:

@@ -125,8 +125,8 @@ class Saved:
         if formula is None and not is_plain_formula(self.formula, columns):
             raise ValueError(
                 f"The stored formula, {self.formula!r}, uses more than these data's columns and "
-                "plain arithmetic. A formula is code, so load does not run it unasked. If you "
-                f"trust it, pass it as formula=. If the data differ and lack a column: {remedy}"
+                "plain arithmetic. Either the data differ and lack a column, or the formula "
+                "holds code, which load does not run unasked. If you trust it, pass it as formula=."
             )
         names = {"np": np} if formula is None else caller_names()
         try:

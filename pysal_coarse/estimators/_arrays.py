@@ -16,7 +16,7 @@ from ..locations._plane import Plane
 from ..models._design import ISLAND_RULES, Design
 from ..models._registry import find_model
 from ..place._centroids import check_centroid_regressors
-from ..weights._classes import PointW
+from ..weights._classes import CoarseW, PointW
 from ..weights._foreign import read_weights, replacement_for
 from ..weights._given import GivenWeights
 
@@ -176,11 +176,12 @@ def make_problem(
         y, x = y[position], x[position]
     design = Design.of(y, x, name_y, names, islands)
     notes += check_centroid_regressors(design.x, design.name_x, locations)
+    columns, regions = w._placement if isinstance(w, CoarseW) else ({}, {})
     problem = Problem(
         design,
         locations,
         rule,
-        Source(index, np.ones(len(index), dtype=bool), position=position),
+        Source(index, np.ones(len(index), dtype=bool), None, columns, regions, position=position),
         notes=tuple(notes),
         name_w=name_w or "unknown",
         name_ds=name_ds or "unknown",

@@ -14,7 +14,7 @@ from ._sample import Sample
 from .algebra._traces import Spectrum
 
 # With fixed effects, the next step in lambda would be about the cube of the last.
-_SMALL_STEP, _SMALL_STEP_OF_DRAW, _MOST_STEPS = 5e-3, 0.1, 20
+_SMALL_STEP, _SMALL_ROUGH_STEP, _MOST_STEPS = 5e-3, 0.1, 20
 
 
 def _gaussian(n: int, terms: Floats, lam: float) -> float:
@@ -30,13 +30,19 @@ def _gaussian(n: int, terms: Floats, lam: float) -> float:
 def _maximise(
     sample: Sample, terms: Floats, effects: FilteredEffects | None
 ) -> tuple[float, Spectrum]:
-    lam, small = 0.0, _SMALL_STEP if sample.precise else _SMALL_STEP_OF_DRAW
-    for _ in range(_MOST_STEPS):
-        last, local = lam, terms if effects is None else effects.near(terms, lam)
-        objective = functools.partial(_gaussian, sample.n, local)
-        lam, spectrum = sample.determinant.maximise(sample.matrix, objective)
-        if effects is None or abs(lam - last) < small * (1 - abs(lam)):
-            break
+    determinant, lam = sample.determinant, 0.0
+    if effects is None:
+        return determinant.maximise(sample.matrix, functools.partial(_gaussian, sample.n, terms))
+    # Factorisations wait until lambda is close.
+    stages = [(determinant.approach, _SMALL_ROUGH_STEP)]
+    if sample.precise:
+        stages.append((determinant.maximise, _SMALL_STEP))
+    for search, small in stages:
+        for _ in range(_MOST_STEPS):
+            last, objective = lam, functools.partial(_gaussian, sample.n, effects.near(terms, lam))
+            lam, spectrum = search(sample.matrix, objective)
+            if abs(lam - last) < small * (1 - abs(lam)):
+                break
     return lam, spectrum
 
 

@@ -93,7 +93,13 @@ class Regression:
     def lagged_x(self) -> Floats | None:
         """Return the W_x columns."""
         count = len(self._lagged)
-        return self.span.times(self._regressors[:, -count:]) if count else None
+        if not count:
+            return None
+        # Of the unlagged columns they load on the constant alone, which spares a product.
+        loadings, (at, lags) = self._regressors[:, -count:], self.span.blocks[1]
+        lagged = lags @ loadings[at]
+        lagged += loadings[0]
+        return lagged
 
     def from_dummies(self, coefficients: Floats) -> Floats | float:
         """Return each row's sum of fixed effects."""

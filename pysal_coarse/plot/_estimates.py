@@ -124,6 +124,8 @@ def convergence(model: Result, ax: Any = None) -> Any:
     >>> model = pc.fit("y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, seed=0)
     >>> ax = pc.plot.convergence(model)
     """
+    if not isinstance(model, Result):
+        raise TypeError(f"Pass a fitted model, not {type(model).__name__}.")
     if (trace := model.trace) is None:
         raise ValueError(
             "This fit has no trace. DME, FullML and CalibratedMI keep one if rows are coarsened."

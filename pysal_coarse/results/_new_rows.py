@@ -13,7 +13,7 @@ from .._typing import Bools, Floats, Ints, Shapes
 from .._warnings import quietly
 from ..locations._discs import read_radii
 from ..locations._locations import locate
-from ..locations._points import find_points, geometry_of
+from ..locations._points import find_points, geometry_of, geometry_of_rows
 
 _SITES = 400  # their mean errs by a twentieth of the spread within the area
 
@@ -87,9 +87,23 @@ def _sites_in(problem: Problem, areas: Shapes) -> Floats:
     return sites
 
 
+def with_geometry(problem: Problem, new: Any) -> gpd.GeoDataFrame:
+    """Let rows that have no point at all come as a plain table, or without a CRS."""
+    crs = problem.locations.plane.source
+    if isinstance(new, pd.DataFrame) and not isinstance(new, gpd.GeoDataFrame):
+        has_shapes = "geometry" in new and new["geometry"].notna().any()
+        has_regions = any(name in new or name in new.index.names for name in problem.source.regions)
+        if not has_shapes and (has_regions or not problem.needs_places):
+            return gpd.GeoDataFrame(new, geometry=[None] * len(new), crs=crs, copy=True)
+    geometry = geometry_of(new, "new_points")
+    return new.set_crs(crs) if crs and not geometry.crs and geometry.isna().all() else new
+
+
 def place_new_rows(problem: Problem, new: gpd.GeoDataFrame) -> list[NewPlaces]:
     """Return the places of the new rows that have a point, and of those that have an area."""
-    plane, crs = problem.locations.plane, geometry_of(new).crs
+    plane, crs = problem.locations.plane, geometry_of_rows(new).crs
+    if not problem.needs_places:
+        return [NewPlaces(np.arange(len(new)), np.zeros((1, 1, 2)), np.zeros(len(new), dtype=int))]
     if (crs is None) != (plane.source is None):
         raise ValueError(
             "Only one of new_points and the fitted data has a CRS. Give both one, with set_crs."

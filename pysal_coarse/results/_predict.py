@@ -14,7 +14,7 @@ from ..weights._given import GivenWeights
 from . import _rubin
 from ._equation import spill, x_at
 from ._estimate import Estimate
-from ._new_rows import NewPlaces, place_new_rows
+from ._new_rows import NewPlaces, place_new_rows, with_geometry
 
 _ROWS_PER_SOLVE = 500  # each takes a dense column as long as the fixed effects
 
@@ -119,6 +119,7 @@ def predict(estimate: Estimate, new: gpd.GeoDataFrame, x: Any, alpha: float) -> 
     """Predict y by the model's equation, averaged over what is unknown of the places."""
     if isinstance(rule := estimate.problem.rule, GivenWeights):
         raise rule.refusal("predict")
+    new = with_geometry(estimate.problem, new)
     groups = place_new_rows(estimate.problem, new)
     x, own = _own_parts(estimate, new, x, groups)
     columns, spread = np.ones((len(new), estimate.betas.size)), np.zeros(len(new))

@@ -23,6 +23,27 @@ def _squared_correlation(y: Floats, fitted: Floats) -> float:
     return float(np.corrcoef(y.ravel(), fitted.ravel())[0, 1] ** 2) if np.ptp(fitted) else 0.0
 
 
+class _Lacking:
+    """Stands in for an attribute that only some fits have, to say why this one has not."""
+
+    def __init__(self, reason: str) -> None:
+        self.__doc__ = reason
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Any, owner: type | None = None) -> Any:
+        if result is None:
+            return self
+        raise AttributeError(f"{result!r} has no {self._name}. {self.__doc__}")
+
+
+_NO_LIKELIHOOD = (
+    "Only an ordinary fit has a likelihood. To choose a model with coarsened rows, use "
+    "pc.impute(...).tests()."
+)
+
+
 class Result(Coefficients, SpregNames):
     """A fitted regression, of any model. Every estimator is a subclass.
 
@@ -74,6 +95,11 @@ class Result(Coefficients, SpregNames):
     method: str
     _label: str
     _long_name: str
+    rho: Any = _Lacking("The lag and Durbin models have rho; the error models have lam.")
+    lam: Any = _Lacking("The error models have lam; the lag and Durbin models have rho.")
+    logll: Any = _Lacking(_NO_LIKELIHOOD)
+    aic: Any = _Lacking(_NO_LIKELIHOOD)
+    schwarz: Any = _Lacking(_NO_LIKELIHOOD)
 
     def __init__(self, problem: Problem, estimate: Estimate) -> None:
         self._problem, self._estimate = problem, estimate
@@ -87,7 +113,7 @@ class Result(Coefficients, SpregNames):
             run.imputations if run else np.inf,
             estimate.df_residual,
         )
-        places_matter = model.uses_weights or problem.moving or estimate.draws.rows is not None
+        places_matter = problem.needs_places or estimate.draws.rows is not None
         if run is None and problem.locations.n_coarsened and places_matter:
             self.location_share[:] = np.nan
         mc_error = np.sqrt(np.diag(run.mc_cov if run else nothing))
@@ -266,8 +292,8 @@ class Result(Coefficients, SpregNames):
         ----------
         new_points : geopandas.GeoDataFrame
             Rows with the columns that the formula or ``name_x`` names. One without a
-            point needs its region, over which its prediction is averaged. Only the
-            fitted rows count as their neighbours.
+            point needs its region, over which its prediction is averaged; a plain
+            DataFrame has no points. Only the fitted rows count as their neighbours.
         x : array of shape (m, k), optional
             The regressors, if they are not columns of ``new_points``.
         alpha : float, default 0.05

@@ -14,6 +14,7 @@ from .._checks import name_rows
 from .._random import entropy, stream
 from .._typing import Floats, Seed
 from ..locations._locations import Locations, locate
+from ..locations._placement import Placement
 from ..locations._points import find_points
 from ._choice import make_rule
 from ._rule import Rule
@@ -234,6 +235,8 @@ class CoarseW(PointW):
     (1000, 600)
     """
 
+    _placement = Placement({}, {})
+
     def __init__(
         self,
         data: gpd.GeoDataFrame,
@@ -263,6 +266,8 @@ class CoarseW(PointW):
         )
         self._remember(locations, rule, entropy(seed))
         rule.check_weights(self._xy)
+        given = {"region": region, "regions": regions, "located": located, "radius": radius}
+        self._placement = Placement.of(data, given)
 
     @property
     def located(self) -> pd.Series:
@@ -289,4 +294,6 @@ class CoarseW(PointW):
         >>> int(w.resample(1).geometry.geom_equals(w.geometry).sum())
         600
         """
-        return CoarseW._of(self._locations, self._rule, entropy(seed))
+        weights = CoarseW._of(self._locations, self._rule, entropy(seed))
+        weights._placement = self._placement
+        return weights

@@ -80,18 +80,24 @@ class LogDeterminant:
         probes = BLOCK if matrix.factoriser else _LONE_PROBES
         return Spectrum.of(matrix, self._moments(matrix, _degree(matrix, rho), probes))
 
-    def maximise(
+    def approach(
         self, matrix: LagMatrix, gaussian: Callable[[float], float]
     ) -> tuple[float, Spectrum]:
-        """Maximise ``log|I - rho W| + gaussian(rho)``; return rho and a spectrum valid there."""
+        """Do as ``maximise``, but with probes alone."""
         reach = _USUAL_RHO
         while True:
             spectrum = self._estimate(matrix, reach)
             rho = best_rho(_likelihood(spectrum, gaussian))
             # Corrections make up for a series that is somewhat short.
             if _degree(matrix, rho) <= _degree(matrix, reach) * (2 if matrix.factoriser else 1):
-                break
+                return rho, spectrum
             reach = min(abs(rho), 1 - (1 - reach) / 8)  # a short series may overshoot
+
+    def maximise(
+        self, matrix: LagMatrix, gaussian: Callable[[float], float]
+    ) -> tuple[float, Spectrum]:
+        """Maximise ``log|I - rho W| + gaussian(rho)``; return rho and a spectrum valid there."""
+        rho, spectrum = self.approach(matrix, gaussian)
         # Within these shares of the distance to the boundary, the corrected tr GG has about
         # six and four digits.
         near = 0.003 if matrix.reduced.shape[0] <= ALWAYS_EXACT_ROWS else 0.03
@@ -151,6 +157,8 @@ class _OfDraw(LogDeterminant):
             rho = best_rho(_likelihood(spectrum, gaussian), tolerance=1e-7)
             if abs(rho) <= _SHARED_RHO or _degree(matrix, rho) <= _degree(matrix, last):
                 return rho, spectrum
+
+    approach = maximise  # no draw is factorised
 
     def spectrum(self, matrix: LagMatrix, rho: float) -> Spectrum:
         """Return a spectrum that is valid near rho."""

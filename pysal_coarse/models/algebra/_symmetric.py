@@ -65,20 +65,23 @@ class SymmetricMatrix(LagMatrix):
             largest = eigsh(kernel, k=1, which="LA", v0=np.ones(self.n), tol=1e-10)[0]
             self.radius = float(largest[0])
             scale = np.full(self.n, self.radius)
-        self.row_sums = np.empty(self.n)
-        self.row_sums[order] = totals / scale
+        self._rank = np.empty(self.n, dtype=np.int32)
+        self._rank[order] = np.arange(self.n)
+        self.row_sums = (totals / scale)[self._rank]
         self.root_scale: Floats = np.sqrt(scale)
         self.reduced = kernel
         self.arrays = (kernel.indptr, kernel.indices, kernel.data)
         self._traces_of_squares = _normalise(*self.arrays, 1 / self.root_scale)
 
     def _inward(self, values: Floats, scale: Floats) -> Floats:
-        return values.take(self.order, axis=0) * by_row(scale, values)
+        result = values.take(self.order, axis=0).astype(float, copy=False)
+        result *= by_row(scale, values)
+        return result
 
     def _outward(self, values: Floats, scale: Floats) -> Floats:
-        result = np.empty(values.shape)
-        result[self.order] = values / by_row(scale, values)
-        return result
+        """Undo ``_inward``, overwriting the values."""
+        values /= by_row(scale, values)
+        return values.take(self._rank, axis=0)
 
     def lag(self, values: Floats) -> Floats:
         """Return ``W @ values``."""
