@@ -22,6 +22,7 @@ from pathlib import Path
 
 import formulaic
 import numpy as np
+import pandas as pd
 import shapely
 
 import pysal_coarse as pc
@@ -56,7 +57,7 @@ def load(size: int | str) -> cases.Case:
 
 
 def _arrays(case: cases.Case) -> tuple[np.ndarray, np.ndarray]:
-    y, x = formulaic.model_matrix(case.formula, case.data, context={"np": np})
+    y, x = formulaic.model_matrix(case.formula, pd.DataFrame(case.data), context={"np": np})
     return y.to_numpy() - y.to_numpy().mean(), x.to_numpy()[:, 1:]
 
 

@@ -3,6 +3,7 @@ import contextlib
 import copy
 import pickle
 import random
+import signal
 import threading
 
 import geopandas as gpd
@@ -209,7 +210,10 @@ def test_progress_bar_is_shown_on_request(fit, data, capsys):
     assert "CalibratedMI" in capsys.readouterr().err
 
 
-def test_ctrl_c_stops_the_worker_threads():
+def test_ctrl_c_stops_the_worker_threads(request):
+    # A shell's background job ignores Ctrl-C, and Python inherits that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     stopped = threading.Event()
 
     def endless(number):
