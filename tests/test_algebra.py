@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from libpysal.weights import full2W
 from scipy import sparse
@@ -75,6 +75,7 @@ def test_products_and_solutions(which, rho):
 
 @settings(max_examples=100)
 @given(CASES, st.floats(-0.8, 0.97))
+@example(("stacks", 2756), -0.5)  # its maximum is on the boundary
 def test_the_maximum_and_its_traces_are_exact(which, true_rho):
     matrix, w, rng = case(*which)
     gaussian, determinant = gaussian_of(matrix, true_rho, rng), LogDeterminant()
@@ -93,7 +94,10 @@ def test_the_maximum_and_its_traces_are_exact(which, true_rho):
     g = np.linalg.solve(np.eye(N) - rho * w, w)
     wanted = (np.trace(g), (g * g.T).sum(), (g * g).sum())
     assert spectrum.log_det(rho) == pytest.approx(log_det(rho), abs=1e-7)
-    assert determinant.traces(matrix, spectrum, rho) == pytest.approx(wanted, rel=1e-5, abs=1e-6)
+    # tr GG is a second difference, whose step shrinks with the distance to the boundary.
+    rounding = 1e-6 + 1e-8 / (1 - abs(rho)) ** 2
+    found = determinant.traces(matrix, spectrum, rho)
+    assert found == pytest.approx(wanted, rel=1e-5, abs=rounding)
 
 
 @pytest.mark.parametrize("rho", [-0.6, 0.5, 0.9, 0.97])
