@@ -95,7 +95,8 @@ def test_the_maximum_and_its_traces_are_exact(which, true_rho):
     wanted = (np.trace(g), (g * g.T).sum(), (g * g).sum())
     assert spectrum.log_det(rho) == pytest.approx(log_det(rho), abs=1e-7)
     # tr GG is a second difference, whose step shrinks with the distance to the boundary.
-    rounding = 1e-6 + 1e-8 / (1 - abs(rho)) ** 2
+    # Its terms may also cancel, so its error is measured against tr G'G, which bounds it.
+    rounding = 1e-6 * (1 + wanted[2]) + 1e-8 / (1 - abs(rho)) ** 2
     found = determinant.traces(matrix, spectrum, rho)
     assert found == pytest.approx(wanted, rel=1e-5, abs=rounding)
 
