@@ -6,7 +6,8 @@ rounds of all chains are averaged into one posterior for eta.
 """
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +15,22 @@ import numpy as np
 from .._parallel import Workers
 from .._random import stream
 from .._typing import Floats, Ints
-from ..sampler._markov import Chain, Layout
+from ..sampler._lanes import WIDTH
+from ..sampler._markov import Chain, Layout, extra_tries, how_stuck
 from ._durbin import Durbin
 from ._family import Family
 from ._logit import fit_logit
-from ._posterior import PAIR_WEIGHT, Evidence, Posterior, prior_precision
+from ._posterior import PAIR_WEIGHT, Evidence, Posterior, Prior, draw_scale
 from ._setting import Setting, Surroundings
 
 CHAINS = 2
 _VARIANCE_FLOOR = 1e-3  # holds features that hardly vary, such as islands in a dense town
-_SURROGATE_SPREAD = 0.3  # a flatter proposal than the data suggest reaches more sites
+_SURROGATE_SPREAD = 0.3  # under a sharper proposal, rows stay at sites that it shuns
 _SURROGATE_ROUNDS = 2  # it only steers proposals, so a rough fit will do
 _CASES_FOR_VARIANCE = 1000
+# Where x clusters most sites are hopeless, and few cases need better alternatives than those.
+_CANDIDATES, _MOST_CASES_TO_STEER = 60, 750
+_MOVES_PER_SWEEP = 2.2  # accepted for each mover, on average; nine in ten then move
 
 
 class Effort(NamedTuple):
@@ -36,6 +41,14 @@ class Effort(NamedTuple):
     sweeps: int
     tries: int
     steps: int
+    extra: float = 0.0
+
+    def suited_to(self, acceptance: float, n_movers: int) -> "Effort":
+        """Return the effort for a chain that accepts this share of its proposals."""
+        tries = int(np.clip(round(_MOVES_PER_SWEEP / max(acceptance, 0.01)), 3, self.tries))
+        sweeps = self.sweeps + round(2 * how_stuck(acceptance))
+        extra = max(extra_tries(acceptance, n_movers), self.extra)
+        return self._replace(sweeps=sweeps, tries=tries, extra=extra)
 
 
 @dataclass(frozen=True)
@@ -52,6 +65,7 @@ class Calibration:
     cases: Ints
     effort: Effort
     durbin: Durbin | None
+    island_lag: float = 0.0
     x_clusters: bool = True
 
     @property
@@ -59,21 +73,45 @@ class Calibration:
         """The share of the rows that have a point."""
         return self.setting.n_fixed / self.setting.order.size
 
+    def on_map(self, products: Floats) -> "Calibration":
+        """Return the model with the Durbin model's islands treated as suits this map."""
+        if self.durbin is None:
+            return self
+        return replace(self, durbin=self.durbin.for_islands(products, self.island_lag))
+
     def centre(self, weights: Floats | None) -> Floats:
         """Return the coefficients that a Durbin model implies."""
         if weights is None:
             return np.zeros(self.family.position.size)
         return self.family.implied(weights)
 
-    def posterior(self, evidence: Evidence, rng: np.random.Generator) -> Posterior:
-        """Weigh the evidence against the prior."""
+    def scores(self, products: Floats) -> Floats | None:
+        """Return the combinations of features that are the Durbin model's scores."""
         if self.durbin is None:
-            return Posterior.of(evidence, self.family, self.share_located, 1.0)
-        scale = 1.0
-        if self.trusts(evidence):
-            centre = self.centre(self.durbin.fit(evidence.products).weights)
-            scale = evidence.draw_scale(self.family, centre, self.share_located, rng)
-        return Posterior.of(evidence, self.family, self.share_located, scale)
+            return None
+        lanes = np.flatnonzero(self.durbin.used)
+        weights = self.durbin.fit(products).weights
+        return self.family.scores(weights, np.append(lanes, WIDTH + lanes))
+
+    def prior(self, variance: Floats, products: Floats, trusted: bool) -> Prior:
+        """Return the prior. Unless the regression is trusted, its scores are left to the data."""
+        return Prior.of(self.family, variance, None if trusted else self.scores(products))
+
+    def scales(self, evidence: Evidence, prior: Prior) -> Floats | None:
+        """Return the chances of the prior's scales; None without a regression to shrink to."""
+        if self.durbin is None:
+            return None
+        centre = self.centre(self.durbin.fit(evidence.products).weights)
+        return evidence.chances_of_scales(self.family, prior, centre, self.share_located)
+
+    def posteriors(self, evidence: Evidence, rng: np.random.Generator) -> Iterator[Posterior]:
+        """Weigh the evidence against the prior, each time with a new draw of its scale."""
+        prior = self.prior(evidence.variance, evidence.products, self.trusts(evidence))
+        chances = self.scales(evidence, prior)
+        at = functools.partial(Posterior.of, evidence, self.family, self.share_located, prior)
+        remembered = functools.cache(at)
+        while True:
+            yield remembered(1.0 if chances is None else draw_scale(chances, rng))
 
     def trusts(self, evidence: Evidence) -> bool:
         """Tell whether the regression may be the whole truth about where rows lie.
@@ -85,26 +123,48 @@ class Calibration:
 
 
 class Warm(NamedTuple):
-    """Where a chain ended, what it learnt, and the lag model's rho after each round."""
+    """Where a chain ended, what it learnt, rho after each round, and the effort it needs."""
 
     site: Ints
     surrogate: Floats
     evidence: Evidence
     path: list[float]
+    effort: Effort
 
 
-def _fit_surrogate(family: Family, gaps: Floats, variance: Floats, start: Floats) -> Floats:
+def _fit_surrogate(
+    family: Family, gaps: Floats, offsets: Floats, variance: Floats, start: Floats
+) -> Floats:
     own, fitted = family.site_only, np.zeros(start.size)
-    zero, precision = np.zeros(own.sum()), variance[own] / _SURROGATE_SPREAD**2
-    near = fit_logit(gaps[:, :, own], 1.0, start[own], zero, precision)
+    zero, precision = np.zeros(own.sum()), np.diag(variance[own] / _SURROGATE_SPREAD**2)
+    near = fit_logit(gaps[:, :, own], offsets, 1.0, start[own], zero, precision)
     fitted[own] = near.maximum(zero, precision)
     return fitted
 
 
-def _contrast(model: Calibration, chain: Chain, cases: Ints, rng: np.random.Generator) -> Floats:
-    sites = model.setting.alternatives(cases, model.effort.alternatives, rng)
-    around = model.around
-    return chain.contrast(around.nearest, around.spacing, cases, sites, model.family.position)
+def _contrast(
+    model: Calibration, chain: Chain, cases: Ints, steered: bool, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return the features' gaps at sampled alternatives, and the logit's offsets for those.
+
+    If ``steered``, the alternatives are the likelier of many candidates, since a hopeless
+    one teaches nothing. McFadden's (1978) offsets then make up for that.
+    """
+    count, around = model.effort.alternatives, model.around
+    offsets = np.zeros((cases.size, count), np.float32)
+    if steered and model.x_clusters and cases.size <= _MOST_CASES_TO_STEER:
+        others = model.setting.alternatives(cases, _CANDIDATES, rng)
+        candidates = np.column_stack([cases, others])
+        scores = chain.appraise(around.nearest, around.spacing, cases, candidates)
+        ends = np.exp(scores - scores.max(axis=1, keepdims=True)).cumsum(axis=1, dtype=float)
+        ends = ends / ends[:, -1:] + np.arange(cases.size)[:, None]
+        marks = np.arange(cases.size)[:, None] + rng.random((cases.size, count))
+        chosen = np.searchsorted(ends.ravel(), marks)
+        sites, offsets = candidates.flat[chosen], scores[:, :1] - scores.flat[chosen]
+    else:
+        sites = model.setting.alternatives(cases, count, rng)
+    gaps = chain.contrast(around.nearest, around.spacing, cases, sites, model.family.position)
+    return gaps, offsets
 
 
 def _variance(gaps: Floats) -> Floats:
@@ -115,40 +175,39 @@ def _variance(gaps: Floats) -> Floats:
 
 def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     """Bring a chain from the intensity to its equilibrium."""
-    rng, family, effort, durbin = (
-        stream(seed, "warm", number),
-        model.family,
-        model.effort,
-        model.durbin,
-    )
+    rng, family, effort = stream(seed, "warm", number), model.family, model.effort
     chain, found, path = Chain(model.layout, rng), [], []
     eta, surrogate, scale = np.zeros(family.position.size), np.zeros(family.position.size), 1.0
     # The cases take turns, so that the average over rounds hears each of them alike.
     queue = np.resize(rng.permutation(model.cases), (rounds, effort.cases))
     products = Durbin.products(chain.state)
     for turn, cases in enumerate(np.sort(queue)):
-        gaps = _contrast(model, chain, cases, rng)
-        variance, count = _variance(gaps), model.cases.size / cases.size
+        model = model.on_map(products)
+        durbin, (gaps, offsets) = model.durbin, _contrast(model, chain, cases, turn > 0, rng)
+        if turn == 0:
+            variance, count = _variance(gaps), model.cases.size / cases.size
         if turn < _SURROGATE_ROUNDS:
-            surrogate = _fit_surrogate(family, gaps, variance, surrogate)
+            surrogate = _fit_surrogate(family, gaps, offsets, variance, surrogate)
             chain.surrogate = family.table(surrogate)
         weights = None if durbin is None else durbin.fit(products).weights
-        precision = prior_precision(family, variance, scale) / PAIR_WEIGHT
-        near = fit_logit(gaps, count, eta, model.centre(weights), precision)
+        trusted = turn > 0 and model.trusts(found[-1])
+        precision = model.prior(variance, products, trusted).precision(scale) / PAIR_WEIGHT
+        near = fit_logit(gaps, offsets, count, eta, model.centre(weights), precision)
         kurtosis = 0.0 if weights is None else Durbin.kurtosis(chain.state, weights, cases)
         score = near.gradient_at(np.zeros(eta.size))
         found.append(Evidence(score, near.information, variance, products, kurtosis))
-        posterior = model.posterior(found[-1], rng)
+        posterior = next(model.posteriors(found[-1], rng))
         scale = posterior.scale
         for sweep in range(effort.sweeps):
             if sweep and durbin is not None:
                 weights = durbin.fit(products).weights
             eta = posterior.mean(model.centre(weights))
             chain.coefficients = family.table(eta)
-            chain.sweep(effort.tries, effort.steps)
+            acceptance = chain.sweep(effort.tries, effort.steps, effort.extra)
             products = Durbin.products(chain.state)
+        effort = model.effort.suited_to(acceptance, len(chain.site))
         path.append(0.0 if durbin is None else durbin.fit(products, lagged_x=False).rho)
-    return Warm(chain.site, chain.surrogate, Evidence.mean(found[rounds // 2 :]), path)
+    return Warm(chain.site, chain.surrogate, Evidence.mean(found[rounds // 2 :]), path, effort)
 
 
 def calibrate(

@@ -4,15 +4,18 @@ It nests all the package's models. Its log-likelihood is, but for the determinan
 of the imputation model's features, so it implies a coefficient for each.
 """
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
 from ..sampler._lanes import WIDTH
-from ..sampler._terms import FITTED, RESIDUAL, State
+from ..sampler._terms import CONSTANT, FITTED, RESIDUAL, State
 
 RHO_GRID = np.tanh(np.linspace(-3.0, 3.8, 341))  # finer near 1, where standard errors are small
+_POWERS = np.array([np.ones_like(RHO_GRID), -2 * RHO_GRID, RHO_GRID**2])
+_FREE_ISLANDS_CHI_SQUARE = 11.0  # p = 0.001
 _RIDGE = 1e-7  # serves lags that repeat another column, as the constant's does without islands
 
 
@@ -46,17 +49,42 @@ class Fit:
         return (self.y - rho * self.lag) / sigma + self.root @ noise[1:]
 
 
+@dataclass(frozen=True)
 class Durbin:
-    """Fits on any map. ``log_det`` holds one typical map's, at each rho of ``RHO_GRID``."""
+    """Fits on any map. ``log_det`` holds one typical map's, at each rho of ``RHO_GRID``.
 
-    def __init__(self, used: Bools, y_loadings: tuple[float, float], log_det: Floats) -> None:
-        others = np.setdiff1d(np.flatnonzero(used), RESIDUAL)
-        self._own, self._regressors = others, np.append(others, WIDTH + others)
-        self._outcomes = np.zeros((2 * WIDTH, 2))
-        self._outcomes[[RESIDUAL, FITTED], 0] = y_loadings
-        self._outcomes[[WIDTH + RESIDUAL, WIDTH + FITTED], 1] = y_loadings
-        self._log_det = log_det
-        self._powers = np.array([np.ones_like(RHO_GRID), -2 * RHO_GRID, RHO_GRID**2])
+    ``island_lag`` is an island's lag of the standardised y. With None, islands have an
+    intercept of their own.
+    """
+
+    used: Bools
+    y_loadings: tuple[float, float]
+    log_det: Floats
+    island_lag: float | None = None
+
+    @functools.cached_property
+    def _own(self) -> Ints:
+        return np.setdiff1d(np.flatnonzero(self.used), RESIDUAL)
+
+    @functools.cached_property
+    def _outcomes(self) -> Floats:
+        """The weights that give y, and its lag but for a constant."""
+        outcomes = np.zeros((2 * WIDTH, 2))
+        outcomes[[RESIDUAL, FITTED], 0] = self.y_loadings
+        outcomes[[WIDTH + RESIDUAL, WIDTH + FITTED], 1] = self.y_loadings
+        outcomes[WIDTH + CONSTANT, 1] = -(self.island_lag or 0.0)
+        return outcomes
+
+    def for_islands(self, products: Floats, island_lag: float) -> "Durbin":
+        """Return the model whose islands have this lag, or the mean, unless neither will do.
+
+        A free intercept is the last resort: under strong dependence it can make islands
+        the home of the most extreme rows, a state that the chain does not leave.
+        """
+        models = [replace(self, island_lag=lag) for lag in dict.fromkeys([island_lag, 0.0, None])]
+        likelihoods = np.array([model.fit(products).log_likelihood for model in models])
+        likelihoods[-1] -= _FREE_ISLANDS_CHI_SQUARE / 2
+        return models[int(likelihoods.argmax())]
 
     @staticmethod
     def products(state: State) -> Floats:
@@ -64,22 +92,36 @@ class Durbin:
         both = np.hstack([state.own, state.lag], dtype=float)
         return both.T @ both
 
+    def _adjustment(self, products: Floats, lagged_x: bool) -> Floats:
+        """Return what makes up for the dependence that smooth regressors absorb, at each rho.
+
+        Maximum likelihood's small bias would otherwise be imputed, refitted and multiplied.
+        A regressor's lag is taken to be as smooth as the regressor.
+        """
+        own = self._own
+        smoothness = np.clip(products[own, WIDTH + own] / products[own, own], -1, 1)
+        counts = np.where(lagged_x & (own != CONSTANT), 2, 1)
+        return -counts @ np.log1p(-np.outer(smoothness, RHO_GRID))
+
     def fit(self, products: Floats, lagged_x: bool = True) -> Fit:
         """Fit the model, or with ``lagged_x=False`` the lag model."""
-        n, columns = products[0, 0], self._regressors if lagged_x else self._own
+        first = int(self.island_lag is not None)  # the constant's lag is the islands' intercept
+        n, lags = products[0, 0], WIDTH + self._own[first : None if lagged_x else 1]
+        columns = np.append(self._own, lags)
         gram = products[columns[:, None], columns] + _RIDGE * n * np.eye(columns.size)
         root = np.zeros((2 * WIDTH, columns.size))
         root[columns] = np.linalg.inv(np.linalg.cholesky(gram)).T
         left = self._outcomes - root @ (root.T @ (products @ self._outcomes))
         squares = (left.T @ products @ left).ravel()[[0, 1, 3]]
-        at_grid = np.maximum(squares @ self._powers, 1e-12 * n)
-        density = self._log_det - (n - columns.size) / 2 * np.log(at_grid)
+        at_grid = np.maximum(squares @ _POWERS, 1e-12 * n)
+        density = self.log_det - (n - columns.size) / 2 * np.log(at_grid)
+        density += self._adjustment(products, lagged_x)
         top = min(max(int(density.argmax()), 1), RHO_GRID.size - 2)
         (a, b, c), (low, middle, high) = RHO_GRID[top - 1 : top + 2], density[top - 1 : top + 2]
         slope = (middle - low) / (b - a)
         curvature = max(2 * (slope - (high - middle) / (c - b)) / (c - a), 1.0)
         rho = min(max((a + b) / 2 + slope / curvature, a), c)
-        likelihood = self._log_det[top] - n / 2 * np.log(at_grid[top])
+        likelihood = self.log_det[top] - n / 2 * np.log(at_grid[top])
         return Fit(rho, curvature**-0.5, left[:, 0], left[:, 1], squares, root, n, likelihood)
 
     def dependence(self, products: Floats, share_observed: float) -> float:

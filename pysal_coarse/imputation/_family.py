@@ -22,6 +22,7 @@ class Group(IntEnum):
     CLUSTERING = 2  # each regressor with its own lag, and with the density
     CROSS = 3  # other products of two columns
     HETEROGENEITY = 4  # dependence and variance that differ between dense and sparse places
+    LIKENESS = 5  # a clustered regressor's distance from its value among the neighbours
 
 
 def _product_group(a: int, b: int) -> Group:
@@ -40,11 +41,12 @@ class Family:
     group: Ints
 
     @classmethod
-    def of(cls, used: Bools, *, islands: bool, moving: bool) -> "Family":
+    def of(cls, used: Bools, *, islands: bool, moving: bool, x_clusters: bool) -> "Family":
         """List the features of the lanes that are ``used``."""
         lanes = np.flatnonzero(used).tolist()
         found: dict[tuple[int, int], Group] = {}
         for a in lanes:
+            likeness = Group.LIKENESS if x_clusters and a > RESIDUAL else _product_group(a, a)
             for b in lanes:
                 if a != CONSTANT or islands:
                     found[t.LAG_OWN + a, b] = _product_group(a, b)
@@ -53,10 +55,13 @@ class Family:
                 if moving and a <= b != CONSTANT:
                     found[t.OWN_OWN + a, b] = _product_group(a, b)
             found[t.MODIFIER_OWN + t.SPARSE, a] = _product_group(CONSTANT, a)
-            for first in range(t.LIKENESS, t.N_ROWS, 3):
+            if a > RESIDUAL:
+                found[t.GAP, a] = found[t.SPARSE_GAP, a] = likeness
+            for first in range(t.LIKENESS, t.N_ROWS, t.ROWS_PER_SCALE):
                 found[first + t.TRAIT, a] = _product_group(CONSTANT, a)
                 if a != CONSTANT:
-                    found[first + t.DIFFERENCE_SQUARED, a] = _product_group(a, a)
+                    found[first + t.DIFFERENCE_SQUARED, a] = likeness
+                    found[first + t.DIFFERENCE_NEAR, a] = likeness
                 if a > RESIDUAL and used[RESIDUAL]:
                     found[first + t.DIFFERENCE_RESIDUAL, a] = _product_group(a, RESIDUAL)
         found[t.MODIFIER_OWN + t.SPARSE_SQUARED, CONSTANT] = Group.DENSITY
@@ -82,6 +87,20 @@ class Family:
     def own_only(self) -> Bools:
         """Mark the features that involve no other row at all."""
         return self.site_only & (self.position < t.LIKENESS * WIDTH)
+
+    @property
+    def beyond_model(self) -> Bools:
+        """Mark the features of which a regression knows nothing."""
+        return (self.group == Group.DENSITY) | (self.group == Group.LIKENESS)
+
+    def scores(self, weights: Floats, columns: Ints) -> Floats:
+        """Return, as columns, the combinations of features that are a regression's scores.
+
+        Each is its error times one of the ``columns`` of a unit's own values and lags.
+        """
+        steps = np.eye(2 * WIDTH)[columns]
+        ends = [self.implied(weights + step) - self.implied(weights - step) for step in steps]
+        return np.column_stack(ends)
 
     def implied(self, weights: Floats) -> Floats:
         """Return the coefficients of minus half the square of an error.

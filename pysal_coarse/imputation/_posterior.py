@@ -1,7 +1,7 @@
 """The posterior of the imputation model's coefficients.
 
-Their prior is normal, and centred on what the fitted Durbin model implies. Where that
-model may be true, the prior's scale has a spike-and-slab prior of its own.
+Their prior is normal, and centred on what the fitted Durbin model implies. It leaves a
+few directions to the data, and holds the many others as tightly as the data allow.
 """
 
 from typing import NamedTuple
@@ -15,23 +15,44 @@ PAIR_WEIGHT = 0.5  # the pseudo-likelihood counts a pair of located neighbours t
 
 # Prior standard deviations, in log-odds for one standard deviation of a feature.
 SPREAD = {
-    # What rho rests on is left to the data: any pull toward the model becomes a bias.
     Group.DENSITY: 3.0,
-    Group.DEPENDENCE: 2.0,
-    # These are many, and unrestrained they overfit, which makes rho too low.
+    Group.LIKENESS: 3.0,
+    # The rest are many, and unrestrained they overfit, which makes rho too low.
+    Group.DEPENDENCE: 1.0,
     Group.CLUSTERING: 0.5,
     Group.CROSS: 0.15,
     Group.HETEROGENEITY: 0.2,
 }
-_SCALES = np.append(0.001, np.geomspace(0.03, 1.0, 8))  # of those; the first is the spike
-_SPIKE_ODDS = 9.0
+_SCALES = np.append(0.001, np.geomspace(0.03, 1.0, 8))  # of the rest; the first is a spike
+_SPIKE_ODDS = {True: 72.0, False: 5.0}  # against each other scale, by whether it is trusted
+# For the regression's scores. Less leaves a bias where it is wrong; more only adds noise.
+_SCORE_SPREAD = 0.35
 _LEAST_HEAVY_KURTOSIS = 1.0  # in excess; less does no harm to the normal likelihood
 
 
-def prior_precision(family: Family, variance: Floats, scale: float) -> Floats:
-    """Return the prior's precisions. The model knows nothing of density, which keeps its own."""
-    spread = np.array([SPREAD[group] for group in Group])[family.group]
-    return variance / (spread * np.where(family.group == Group.DENSITY, 1.0, scale)) ** 2
+class Prior(NamedTuple):
+    """A normal law whose covariance is ``free @ free.T``, plus a diagonal.
+
+    The diagonal is ``(scale * spread)**2``, and the scale has a spike-and-slab prior.
+    """
+
+    free: Floats
+    spread: Floats
+    spike_odds: float
+
+    @classmethod
+    def of(cls, family: Family, variance: Floats, scores: Floats | None) -> "Prior":
+        """Free what a regression knows nothing of, and its ``scores`` if they are given."""
+        spread = np.array([SPREAD[group] for group in Group])[family.group] / np.sqrt(variance)
+        free = np.diag(spread)[:, family.beyond_model]
+        if scores is not None:
+            sizes = np.sqrt(variance @ scores**2)
+            free = np.hstack([free, _SCORE_SPREAD * scores[:, sizes > 0] / sizes[sizes > 0]])
+        return cls(free, np.where(family.beyond_model, 0.0, spread), _SPIKE_ODDS[scores is None])
+
+    def precision(self, scale: float) -> Floats:
+        """Return the inverse of the covariance."""
+        return np.linalg.inv(self.free @ self.free.T + np.diag((scale * self.spread) ** 2))
 
 
 def _observed(information: Floats, family: Family, share_located: float) -> Floats:
@@ -67,22 +88,35 @@ class Evidence(NamedTuple):
         """Tell whether the kurtosis is large, and three standard errors from the normal's."""
         return self.kurtosis > max(_LEAST_HEAVY_KURTOSIS, 3 * (24 / n_located) ** 0.5)
 
-    def draw_scale(
-        self, family: Family, centre: Floats, share_located: float, rng: np.random.Generator
-    ) -> float:
-        """Draw the prior's scale, with the coefficients integrated out."""
-        spread = prior_precision(family, self.variance, 1.0) ** -0.5
-        information = _observed(self.information, family, share_located) * np.outer(spread, spread)
-        gradient = PAIR_WEIGHT * (self.score - self.information @ centre) * spread
-        free, held = family.group == Group.DENSITY, family.group != Group.DENSITY
-        across = information[free][:, held]
-        explained = np.linalg.solve(information[free][:, free] + np.eye(free.sum()), across)
-        values, axes = np.linalg.eigh(information[held][:, held] - across.T @ explained)
-        score = (gradient[held] - gradient[free] @ explained) @ axes
+    def chances_of_scales(
+        self, family: Family, prior: Prior, centre: Floats, share_located: float
+    ) -> Floats:
+        """Return the posterior of the prior's scale, with the coefficients integrated out."""
+        information = _observed(self.information, family, share_located)
+        gradient = PAIR_WEIGHT * (self.score - self.information @ centre)
+        across = prior.free.T @ information
+        explained = np.linalg.solve(across @ prior.free + np.eye(len(across)), across)
+        left = (information - across.T @ explained) * np.outer(prior.spread, prior.spread)
+        values, axes = np.linalg.eigh(left)
+        score = (prior.spread * (gradient - gradient @ prior.free @ explained)) @ axes
         ratio = 1 + np.outer(_SCALES**2, np.maximum(values, 0))
         evidence = (_SCALES**2 * (score**2 / ratio).sum(axis=1) - np.log(ratio).sum(axis=1)) / 2
-        evidence[0] += np.log(_SPIKE_ODDS * (_SCALES.size - 1))
-        return float(_SCALES[np.argmax(evidence + rng.gumbel(size=_SCALES.size))])
+        evidence[0] += np.log(prior.spike_odds)
+        chances = np.exp(evidence - evidence.max())
+        return chances / chances.sum()
+
+    def projection(self, directions: Floats) -> Floats:
+        """Return the matrix that keeps of a change in eta what moves these sums of features.
+
+        The rest would leave the estimates alone to first order, and bias them to second.
+        """
+        moved = directions.T @ self.information
+        return directions @ np.linalg.pinv(moved @ directions, 1e-6, hermitian=True) @ moved
+
+
+def draw_scale(chances: Floats, rng: np.random.Generator) -> float:
+    """Draw the prior's scale."""
+    return float(rng.choice(_SCALES, p=chances))
 
 
 class Posterior(NamedTuple):
@@ -95,13 +129,13 @@ class Posterior(NamedTuple):
 
     @classmethod
     def of(
-        cls, evidence: Evidence, family: Family, share_located: float, scale: float
+        cls, evidence: Evidence, family: Family, share_located: float, prior: Prior, scale: float
     ) -> "Posterior":
         """Combine the evidence with the prior of this scale."""
-        prior = prior_precision(family, evidence.variance, scale)
-        covariance = np.linalg.inv(PAIR_WEIGHT * evidence.information + np.diag(prior))
-        precision = _observed(evidence.information, family, share_located) + np.diag(prior)
-        return cls(covariance @ evidence.score * PAIR_WEIGHT, covariance * prior, precision, scale)
+        held = prior.precision(scale)
+        covariance = np.linalg.inv(PAIR_WEIGHT * evidence.information + held)
+        precision = _observed(evidence.information, family, share_located) + held
+        return cls(covariance @ evidence.score * PAIR_WEIGHT, covariance @ held, precision, scale)
 
     def mean(self, centre: Floats) -> Floats:
         """Return the mean."""

@@ -72,7 +72,8 @@ def choose_effort(n_cases: int, n_movers: int) -> Effort:
     """Give small problems more work for each row, since a round's overhead is the same."""
     cases = min(n_cases, max(1000, int(0.4 * n_cases)))
     alternatives = int(np.clip(3000 // cases, 3, 12))
-    return Effort(cases, alternatives, int(np.clip(400 // n_movers, 1, 2)), 6, 6)
+    sweeps, plain = int(np.clip(400 // n_movers, 1, 2)), float(np.clip(8000 / n_movers, 1, 4))
+    return Effort(cases, alternatives, sweeps, tries=6, steps=4, extra=plain)
 
 
 def choose_cases(locations: Locations, rng: np.random.Generator) -> Ints:
@@ -108,6 +109,7 @@ def _calibration(
     workers: Workers,
     absorb: Callable[[Floats], Floats] | None,
     moving: Moving | None,
+    island_lag: float | None,
     notes: list[str],
 ) -> Calibration:
     rows = choose_cases(locations, rng)
@@ -128,15 +130,19 @@ def _calibration(
     spectrum = spectrum_near(rule.matrix(setting.site_xy[start]), 0.9, 8, rng)
     cases = np.sort(undo[rows])
     cases = cases[setting.pool[cases, 0] < setting.pool[cases, 1]]
+    x_clusters = clearly_clustered(x[order], around.neighbours(n_fixed)).size > 0
     return Calibration(
         setting,
         lay_out(setting, columns, rule, start, around),
         around,
-        Family.of(columns.used, islands=rule.k is None, moving=moving is not None),
+        Family.of(
+            columns.used, islands=rule.k is None, moving=moving is not None, x_clusters=x_clusters
+        ),
         cases,
         choose_effort(cases.size, locations.n_coarsened),
         Durbin(columns.used, columns.y_loadings, spectrum.log_det(RHO_GRID)),
-        clearly_clustered(x[order], around.neighbours(n_fixed)).size > 0,
+        0.0 if island_lag is None else float((island_lag - y.mean()) / y.std()),
+        x_clusters,
     )
 
 
@@ -163,19 +169,23 @@ def _impute(
     Branches come in pairs with opposite draws of eta, which cancel in the pooled mean.
     """
     rng, paired = stream(seed, "impute", number), stream(seed, "eta", number // 2)
-    start, durbin, effort = starts[number % len(starts)], model.durbin, model.effort
+    start, durbin = starts[number % len(starts)], model.durbin
+    effort = start.effort
     assert durbin is not None
     chain, sites, path = Chain(model.layout, rng, start.site), [], [*start.path]
     chain.surrogate = start.surrogate
     shrinkage, products = _shrinkage(model, durbin, evidence), Durbin.products(chain.state)
+    posteriors, scores = model.posteriors(evidence, paired), model.scores(evidence.products)
+    assert scores is not None
+    projection = evidence.projection(scores)
     for _ in range(number, schedule.imputations, _BRANCHES):
-        posterior = model.posterior(evidence, paired)
-        deviation = posterior.deviation(paired) * (-1) ** number
+        posterior = next(posteriors)
+        deviation = projection @ posterior.deviation(paired) * (-1) ** number
         for _ in range(schedule.rounds):
             for _ in range(effort.sweeps):
                 centre = model.centre(shrinkage * durbin.fit(products).draw(rng))
                 chain.coefficients = model.family.table(posterior.mean(centre) + deviation)
-                chain.sweep(effort.tries, effort.steps)
+                chain.sweep(effort.tries, effort.steps, effort.extra)
                 products = Durbin.products(chain.state)
             path.append(durbin.fit(products, lagged_x=False).rho)
         sites.append(chain.site.copy())
@@ -202,14 +212,20 @@ def draw_places(
     *,
     absorb: Callable[[Floats], Floats] | None = None,
     moving: Moving | None = None,
+    island_lag: float | None = None,
     n_imputations: int | None = None,
     n_rounds: int | None = None,
 ) -> Placings:
-    """Impute the places of the coarsened rows. ``absorb`` takes fixed effects out of columns."""
+    """Impute the places of the coarsened rows.
+
+    ``absorb`` takes fixed effects out of columns. ``island_lag`` is an island's lag of y,
+    by default y's mean.
+    """
     schedule, rng = plan(locations, n_imputations, n_rounds), stream(seed, "cmi")
     notes = _check_located(locations, x.shape[1])
-    model = _calibration(y, x, locations, rule, rng, workers, absorb, moving, notes)
+    model = _calibration(y, x, locations, rule, rng, workers, absorb, moving, island_lag, notes)
     evidence, starts = calibrate(model, schedule.warm_up, seed, workers)
+    model = model.on_map(evidence.products)
     impute = functools.partial(_impute, model, evidence, starts, schedule, seed)
     branches = workers.map(impute, range(min(_BRANCHES, schedule.imputations)))
     places = np.array([model.setting.places(site) for sites, _ in branches for site in sites])

@@ -9,16 +9,20 @@ from ._lanes import WIDTH, Lanes, add_outer, lane, load, store, zeros
 from ._neighbours import Touched, lift, probe, settle
 from ._terms import (
     CONSTANT,
+    GAP,
     LAG_LAG,
     LAG_OWN,
     MODIFIER_OWN,
     N_ROWS,
     OWN_OWN,
     SCALES,
+    SPARSE,
+    SPARSE_GAP,
     Sites,
     State,
     modifiers,
     own_at,
+    score_of_traits,
     set_likeness_features,
 )
 
@@ -38,18 +42,21 @@ def _describe(
 ) -> None:
     """Write, for each scale, the mean values of a site's nearest located units but ``skip``.
 
-    The first lane gets the log of the distance to the last of them.
+    The first scale weighs them by inverse squared distance. The first lane gets the log
+    of a distance: one that suits those weights, or else that to the last of the units.
     """
-    sums, seen, rank, j = zeros(), 0, 0, 0
     for scale in range(len(SCALES)):
+        sums, weights, seen, rank, squared = zeros(), 0.0, 0, 0, 0.0
         while seen < SCALES[scale]:
             j = signed(nearest[site, rank])
             rank += 1
             if j != skip:
-                sums, seen = sums + load(own, j), seen + 1
-        gap = math.hypot(site_xy[j, 0] - site_xy[site, 0], site_xy[j, 1] - site_xy[site, 1])
-        store(out, row + scale, sums * (1 / seen))
-        out[row + scale, CONSTANT] = math.log(gap / unit + _DISTANCE_FLOOR)
+                dx, dy = site_xy[j, 0] - site_xy[site, 0], site_xy[j, 1] - site_xy[site, 1]
+                squared = (dx * dx + dy * dy) / (unit * unit) + _DISTANCE_FLOOR**2
+                weight = 1.0 if scale else 1 / squared
+                sums, weights, seen = sums + load(own, j) * weight, weights + weight, seen + 1
+        store(out, row + scale, sums * (1 / weights))
+        out[row + scale, CONSTANT] = math.log(squared if scale else seen / weights) / 2
 
 
 @compiled
@@ -57,6 +64,39 @@ def describe(site_xy: Floats, own: Floats, nearest: Ints, unit: float, traits: F
     """Write the traits of every site. The located units' own places are the first sites."""
     for site in range(site_xy.shape[0]):
         _describe(site_xy, own, nearest, unit, site, signed(-1), traits, len(SCALES) * site)
+
+
+@inlined
+def _is_among(nearest: Ints, site: int, unit: int) -> bool:
+    """Tell whether a unit enters a site's traits. A case must not find itself there."""
+    found = False
+    for rank in range(nearest.shape[1] - 1):
+        found |= nearest[site, rank] == unit
+    return found
+
+
+@compiled
+def appraise(
+    state: State,
+    sites: Sites,
+    nearest: Ints,
+    unit_of_distance: float,
+    table: Floats,
+    cases: Ints,
+    candidates: Ints,
+    room: Floats,
+    out: Floats,
+) -> None:
+    """Write each case's site score at each of its candidates."""
+    for i in range(cases.size):
+        unit = signed(cases[i])
+        for a in range(candidates.shape[1]):
+            site = signed(candidates[i, a])
+            traits, row = sites.traits, len(SCALES) * site
+            if _is_among(nearest, site, unit):
+                traits, row = room, signed(0)
+                _describe(sites.xy, state.own, nearest, unit_of_distance, site, unit, room, row)
+            out[i, a] = score_of_traits(sites, table, own_at(state, sites, unit, site), traits, row)
 
 
 @inlined
@@ -72,6 +112,11 @@ def _add_changes(state: State, own: Lanes, touched: Touched, count: int, feature
         new_modifiers = modifiers(state, values, new, touched.sparsity[k])
         add_outer(features, LAG_OWN, new - old, values)
         add_outer(features, MODIFIER_OWN, new_modifiers - old_modifiers, values)
+        before, after = (values - old) * (values - old), (values - new) * (values - new)
+        change = after * lane(new, CONSTANT) - before * lane(old, CONSTANT)
+        store(features, GAP, load(features, GAP) + change)
+        change = after * lane(new_modifiers, SPARSE) - before * lane(old_modifiers, SPARSE)
+        store(features, SPARSE_GAP, load(features, SPARSE_GAP) + change)
         for a in range(WIDTH):
             change = new * lane(new, a) - old * lane(old, a)
             store(features, LAG_LAG + a, load(features, LAG_LAG + a) + change)
@@ -108,10 +153,9 @@ def contrast(
             _add_changes(state, own, touched, count, room)
             add_outer(room, OWN_OWN, own, own)
             traits, row = sites.traits, len(SCALES) * site
-            for rank in range(nearest.shape[1] - 1):
-                if nearest[site, rank] == unit:  # a case must not find itself there
-                    traits, row = room, N_ROWS
-                    _describe(sites.xy, state.own, nearest, unit_of_distance, site, unit, room, row)
+            if _is_among(nearest, site, unit):
+                traits, row = room, N_ROWS
+                _describe(sites.xy, state.own, nearest, unit_of_distance, site, unit, room, row)
             for scale in range(len(SCALES)):
                 set_likeness_features(room, own, load(traits, row + scale), scale)
             # The features at home wait in the last alternative's place.

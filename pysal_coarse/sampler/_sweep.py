@@ -15,7 +15,8 @@ class Movers(NamedTuple):
     """The last units of the state. Mover m is at ``site[m]``, within ``pool[m]``.
 
     Each gets ``tries`` proposals. A proposal is the end of ``steps`` cheap Metropolis
-    steps under the coefficients ``surrogate``, which look at the site alone.
+    steps under the coefficients ``surrogate``, which look at the site alone. Mover m then
+    gets ``extra[m]`` plain draws from its pool, which reach what the surrogate would not.
     """
 
     site: Ints
@@ -23,6 +24,7 @@ class Movers(NamedTuple):
     surrogate: Floats
     tries: int
     steps: int
+    extra: Ints
 
 
 @compiled
@@ -75,14 +77,19 @@ def _accepts(change: float, seed: Bits) -> bool:
 
 
 @inlined
+def _any_site(movers: Movers, mover: int, seed: Bits) -> int:
+    low, high = movers.pool[mover, 0], movers.pool[mover, 1]
+    return low + int(uniform(seed) * (high - low))
+
+
+@inlined
 def _propose(
     state: State, sites: Sites, movers: Movers, unit: int, mover: int, site: int, seed: Bits
 ) -> tuple[int, float]:
     """Return a proposed site, and by how much the surrogate prefers it."""
-    low, high = movers.pool[mover, 0], movers.pool[mover, 1]
     start = held = site_score(sites, movers.surrogate, own_at(state, sites, unit, site), site)
     for _ in range(movers.steps):
-        offer = low + int(uniform(seed) * (high - low))
+        offer = _any_site(movers, mover, seed)
         offered = site_score(sites, movers.surrogate, own_at(state, sites, unit, offer), offer)
         if _accepts(offered - held, seed):
             site, held = offer, offered
@@ -102,19 +109,22 @@ def sweep(
     first: int,
     last: int,
 ) -> int:
-    """Give each mover of a range its proposals; return how many movers moved.
+    """Give each mover of a range its proposals; return how many were accepted.
 
     The proposals make a reversible chain on the score alone. With ``pointers``, its end
     point is then accepted or refused on the determinant.
     """
-    xy, moved = state.xy, 0
+    xy, accepted = state.xy, 0
     for mover in range(first, last):
         unit = xy.shape[0] - movers.site.size + mover
         site = old = signed(movers.site[mover])
         held = state.score[unit] + site_score(sites, table, load(state.own, unit), site)
         held += _rescore_touched(state, table, touched, lift(index, state, unit, touched))
-        for _ in range(movers.tries):
-            offer, favour = _propose(state, sites, movers, unit, mover, site, seed)
+        for attempt in range(movers.tries + movers.extra[mover]):
+            if attempt < movers.tries:
+                offer, favour = _propose(state, sites, movers, unit, mover, site, seed)
+            else:
+                offer, favour = _any_site(movers, mover, seed), 0.0
             if offer == site:
                 continue
             own = own_at(state, sites, unit, offer)
@@ -124,6 +134,7 @@ def sweep(
             )
             if _accepts(offered - held - favour, seed):
                 site, held = offer, offered
+                accepted += attempt < movers.tries
 
         if pointers is not None:  # noqa: SIM102 (numba compiles this only if there are any)
             if site != old and not follow_move(
@@ -135,5 +146,4 @@ def sweep(
         count = settle(index, state, unit, site, touched)
         touched.unit[count] = unit
         _rescore_touched(state, table, touched, count + 1)
-        moved += site != old
-    return moved
+    return accepted

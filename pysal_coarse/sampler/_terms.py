@@ -14,12 +14,15 @@ from .._jit import inlined
 from .._typing import Bits, Floats
 from ._lanes import WIDTH, Lanes, combine, lane, load, pack, store, total
 
-LAG_OWN, MODIFIER_OWN, LAG_LAG, OWN_OWN, LIKENESS = range(0, 5 * WIDTH, WIDTH)
-# Each scale of likeness has a row for the site's traits, one for their squared
-# differences from the unit's values, and one for those differences times the residual's.
-TRAIT, DIFFERENCE_SQUARED, DIFFERENCE_RESIDUAL = range(3)
+LAG_OWN, MODIFIER_OWN, LAG_LAG, GAP = range(0, 4 * WIDTH, WIDTH)
+# The squared gap between a unit and its lag, if it has one, and that times the sparsity.
+SPARSE_GAP, OWN_OWN, LIKENESS = GAP + 1, GAP + 2, GAP + 2 + WIDTH
+# Each scale of likeness has a row for the site's traits, and three for their differences
+# from the unit's values: squared, times the residual's, and squared times the log distance.
+ROWS_PER_SCALE = 4
+TRAIT, DIFFERENCE_SQUARED, DIFFERENCE_RESIDUAL, DIFFERENCE_NEAR = range(ROWS_PER_SCALE)
 SCALES = (3, 12)  # numbers of nearest located units that describe a site
-N_ROWS = LIKENESS + 3 * len(SCALES)
+N_ROWS = LIKENESS + ROWS_PER_SCALE * len(SCALES)
 
 CONSTANT, RESIDUAL, FITTED = range(3)  # lanes of ``own``; regressors fill the rest
 SPARSE, SPARSE_LAG, SPARSE_RESIDUAL, SPARSE_FITTED = range(4)  # lanes of ``modifiers``
@@ -91,7 +94,24 @@ def unit_score(state: State, table: Floats, own: Lanes, lag: Lanes, sparsity: fl
     on_own = combine(table, LAG_OWN, lag) + combine(
         table, MODIFIER_OWN, modifiers(state, own, lag, sparsity)
     )
-    return own * on_own + lag * combine(table, LAG_LAG, lag)
+    on_gap = load(table, GAP) * lane(lag, CONSTANT) + load(table, SPARSE_GAP) * sparsity
+    return own * on_own + lag * combine(table, LAG_LAG, lag) + (own - lag) * (own - lag) * on_gap
+
+
+@inlined
+def score_of_traits(sites: Sites, table: Floats, own: Lanes, traits: Floats, first: int) -> float:
+    """Return a site's score, if its traits are the rows from ``first``."""
+    result = own * 0
+    if sites.site_factor.shape[0]:
+        result = own * combine(table, OWN_OWN, own)
+    for scale in range(len(SCALES)):
+        trait, row = load(traits, first + scale), LIKENESS + ROWS_PER_SCALE * scale
+        gap = trait - own
+        near = load(table, row + DIFFERENCE_NEAR) * lane(trait, CONSTANT)
+        on_gap = (load(table, row + DIFFERENCE_SQUARED) + near) * gap
+        on_gap = on_gap + load(table, row + DIFFERENCE_RESIDUAL) * lane(gap, RESIDUAL)
+        result = result + load(table, row + TRAIT) * trait + gap * on_gap
+    return total(result)
 
 
 @inlined
@@ -99,22 +119,14 @@ def site_score(sites: Sites, table: Floats, own: Lanes, site: int) -> float:
     """Return the part of the log-probability that no other mover affects."""
     if sites.traits.shape[0] == 0:
         return 0.0
-    result = own * 0
-    if sites.site_factor.shape[0]:
-        result = own * combine(table, OWN_OWN, own)
-    for scale in range(len(SCALES)):
-        trait, row = load(sites.traits, len(SCALES) * site + scale), LIKENESS + 3 * scale
-        gap = trait - own
-        on_gap = load(table, row + DIFFERENCE_SQUARED) * gap
-        on_gap = on_gap + load(table, row + DIFFERENCE_RESIDUAL) * lane(gap, RESIDUAL)
-        result = result + load(table, row + TRAIT) * trait + gap * on_gap
-    return total(result)
+    return score_of_traits(sites, table, own, sites.traits, len(SCALES) * site)
 
 
 @inlined
 def set_likeness_features(features: Floats, own: Lanes, trait: Lanes, scale: int) -> None:
     """Write the features that compare a unit with the located units near a site."""
-    gap, row = trait - own, LIKENESS + 3 * scale
+    gap, row = trait - own, LIKENESS + ROWS_PER_SCALE * scale
     store(features, row + TRAIT, trait)
     store(features, row + DIFFERENCE_SQUARED, gap * gap)
     store(features, row + DIFFERENCE_RESIDUAL, gap * lane(gap, RESIDUAL))
+    store(features, row + DIFFERENCE_NEAR, gap * gap * lane(trait, CONSTANT))

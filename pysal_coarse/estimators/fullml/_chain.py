@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Floats, Ints
 from ...models.algebra._matrix import chebyshev_degree
 from ...models.algebra._traces import Spectrum, chebyshev_moments, exact_probes
-from ...sampler._markov import Chain
+from ...sampler._markov import Chain, extra_tries
 from ...sampler._terms import FITTED, LAG_LAG, LAG_OWN, RESIDUAL
 from ...weights._rule import Rule
 from ._mixture import draw_parameters, log_evidence, rho_posterior
@@ -18,7 +18,7 @@ from ._sums import LagSums
 Y, UNEXPLAINED = RESIDUAL, FITTED
 # W's traces change little from one sweep to the next, and cost more than a sweep.
 _SWEEPS_PER_STEP = 2
-_TRIES, _SURROGATE_STEPS = 8, 4
+_TRIES, _SURROGATE_STEPS, _PLAIN_TRIES = 8, 4, 4
 _STORED_PLACINGS = 16
 _LEAST_DEGREE, _MOST_DEGREE = 8, 200
 
@@ -58,6 +58,7 @@ def extend(y: Floats, basis: Floats, prior: Prior, rule: Rule, count: int, walk:
     chain = Chain(replace(prior.layout, own=own), rng, walk.placings.get(len(steps) - 1))
     chain.coefficients, chain.surrogate = prior.coefficients.copy(), prior.surrogate
     centre, width = (steps[-1].theta[-1] if steps else 0.5), 6 / np.sqrt(len(basis))
+    extra = 0.0
     for left in range(count - 1, -1, -1):
         matrix = rule.matrix(chain.state.xy)
         degree = np.clip(chebyshev_degree(centre, 0.1 / matrix.n), _LEAST_DEGREE, _MOST_DEGREE)
@@ -72,7 +73,9 @@ def extend(y: Floats, basis: Floats, prior: Prior, rule: Rule, count: int, walk:
             if sweep == 0:
                 steps.append(Step(sums, moments, log_evidence(grid, density), sums.theta(centre)))
             set_lag_model(chain, basis, *draw_parameters(sums, grid, density, rng))
-            chain.sweep(_TRIES, _SURROGATE_STEPS if prior.surrogate.any() else 1)
+            steered = prior.surrogate.any()
+            acceptance = chain.sweep(_TRIES, _SURROGATE_STEPS if steered else 1, extra)
+            extra = extra_tries(acceptance, len(chain.site)) + _PLAIN_TRIES * steered
         if left % max(1, count // _STORED_PLACINGS) == 0:
             walk.placings[len(steps) - 1] = chain.site.copy()
     return walk

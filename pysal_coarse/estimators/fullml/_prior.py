@@ -65,9 +65,10 @@ def learn_prior(x: Floats, locations: Locations, rule: Rule, seed: int, workers:
     if around is None:
         return Prior(setting, layout, no_coefficients(), no_coefficients(), tuple(notes))
 
-    family, cases = Family.of(columns.used, islands=True, moving=False), np.argsort(order)[rows]
+    family = Family.of(columns.used, islands=True, moving=False, x_clusters=True)
+    cases = np.argsort(order)[rows]
     effort = choose_effort(cases.size, locations.n_coarsened)
     model = Calibration(setting, layout, around, family, np.sort(cases), effort, None)
     evidence, ends = calibrate(model, _ROUNDS, seed, workers)
-    eta = model.posterior(evidence, rng).mean(model.centre(None))
+    eta = next(model.posteriors(evidence, rng)).mean(model.centre(None))
     return Prior(setting, layout, family.table(eta), ends[0].surrogate, tuple(notes))
