@@ -61,7 +61,9 @@ class Generic:
     def __init__(self, declaration: Callable[..., Any]) -> None:
         self._bodies: dict[type, Callable[..., Any]] = {}
 
-        @overload(declaration, jit_options=_OPTIONS | {"forceinline": True}, strict=False)
+        options: Any = _OPTIONS | {"forceinline": True}
+
+        @overload(declaration, jit_options=options, strict=False)
         def choose(*arguments: Any) -> Callable[..., Any]:
             return self._bodies[arguments[0].instance_class]
 

@@ -151,7 +151,7 @@ def _contrast(
     one teaches nothing. McFadden's (1978) offsets then make up for that.
     """
     count, around = model.effort.alternatives, model.around
-    offsets = np.zeros((cases.size, count), np.float32)
+    offsets: Floats = np.zeros((cases.size, count), np.float32)
     if steered and model.x_clusters and cases.size <= _MOST_CASES_TO_STEER:
         others = model.setting.alternatives(cases, _CANDIDATES, rng)
         candidates = np.column_stack([cases, others])
@@ -176,8 +176,9 @@ def _variance(gaps: Floats) -> Floats:
 def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     """Bring a chain from the intensity to its equilibrium."""
     rng, family, effort = stream(seed, "warm", number), model.family, model.effort
-    chain, found, path = Chain(model.layout, rng), [], []
-    eta, surrogate, scale = np.zeros(family.position.size), np.zeros(family.position.size), 1.0
+    chain, path, scale = Chain(model.layout, rng), [], 1.0
+    found: list[Evidence] = []
+    eta = surrogate = model.centre(None)
     # The cases take turns, so that the average over rounds hears each of them alike.
     queue = np.resize(rng.permutation(model.cases), (rounds, effort.cases))
     products = Durbin.products(chain.state)

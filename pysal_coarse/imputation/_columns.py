@@ -114,7 +114,7 @@ def _whitening(values: Floats, slopes: Floats) -> tuple[Floats, Bools, tuple[flo
     used[CONSTANT] = True
     for lane in range(RESIDUAL, WIDTH):
         column = mixing[:, lane]
-        size = max(column @ products @ column, float(lane <= FITTED))
+        size = max(float(column @ products @ column), float(lane <= FITTED))
         for earlier in [CONSTANT, *range(FITTED, lane)]:
             column -= (column @ products @ mixing[:, earlier]) * mixing[:, earlier]
         variance = column @ products @ column
@@ -146,7 +146,8 @@ def summarise(
     slopes = _slopes(table[known, 0], table[known, 1:])
     residual = table[:, 0] - table[:, 1:] @ slopes
 
-    factor, site_factor, slopes = np.zeros((len(y), WIDTH)), np.empty((0, WIDTH)), slopes[n_static:]
+    factor, slopes = np.zeros((len(y), WIDTH)), slopes[n_static:]
+    site_factor: Floats = np.empty((0, WIDTH))
     if moving is not None:
         moving, slopes = _compressed(moving, slopes, sites)
         lanes = slice(FIRST_REGRESSOR, FIRST_REGRESSOR + slopes.size)
@@ -171,4 +172,4 @@ def regressors_only(directions: Floats) -> Columns:
     factor, lanes = np.zeros((len(directions), WIDTH), np.float32), directions.shape[1]
     factor[:, CONSTANT], factor[:, FIRST_REGRESSOR : FIRST_REGRESSOR + lanes] = 1.0, directions
     nothing, identity = np.empty((0, WIDTH), np.float32), np.eye(WIDTH, dtype=np.float32)
-    return Columns(factor, nothing, identity, factor.any(axis=0), (0.0, 0.0))
+    return Columns(factor, nothing, identity, np.count_nonzero(factor, axis=0) > 0, (0.0, 0.0))

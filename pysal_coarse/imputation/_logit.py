@@ -1,6 +1,6 @@
 """Conditional logit with a normal prior, for the site that each case chose."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def fit_logit(
     ``offsets[i, a]`` is added to its utility. Each case counts ``weight`` times.
     """
 
-    def evaluate(eta: Floats) -> tuple[float, Floats]:
+    def evaluate(eta: Floats) -> tuple[Any, Floats]:
         value, chance = _chances(gaps, offsets, eta)
         return weight * value - (eta - centre) @ precision @ (eta - centre) / 2, chance
 

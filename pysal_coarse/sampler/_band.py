@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import inlined, shared, unsigned
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..weights import _grid
 from ..weights._band import Band
 from ..weights._grid import Grid, Neighbours
@@ -35,7 +35,7 @@ class BandMoves:
         self._kernel = np.append(table, table[-1:]) / table[:1].sum()
         self._bandwidth = rule.bandwidth
 
-    def index(self, xy: Floats, site: Floats, n_moving: int) -> BandIndex:
+    def index(self, xy: Floats, site: Ints, n_moving: int) -> BandIndex:
         """Return the index of the units at ``xy``, of which the last will move."""
         grid, found = _grid.make_grid(xy, self._bandwidth, n_moving)
         return BandIndex(grid, found, self._kernel, np.zeros((len(xy), WIDTH), np.float32))

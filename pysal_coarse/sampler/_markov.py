@@ -81,14 +81,14 @@ class Chain:
 
     def __init__(self, layout: Layout, rng: np.random.Generator, site: Ints | None = None) -> None:
         self._layout, sites, n = layout, layout.sites, len(layout.own)
-        self.site: Ints = rng.integers(*layout.pool.T) if site is None else site.astype(np.int64)
+        self.site: Ints = np.array(rng.integers(*layout.pool.T) if site is None else site, np.int64)
         self.coefficients, self.surrogate = no_coefficients(), no_coefficients()
         self._seed = rng.integers(2**63, size=1, dtype=np.uint64)
         at = np.append(np.arange(layout.n_fixed), self.site)
         own = layout.own.astype(np.float32)
         if len(sites.site_factor):
             own[:] = (sites.unit_factor * sites.site_factor[at]) @ sites.mixing
-        residual, fitted = np.float32(layout.y_loadings)  # type: ignore[misc]
+        residual, fitted = map(np.float32, layout.y_loadings)
         self.state = State(
             sites.xy[at],
             own,
