@@ -1,5 +1,6 @@
 """Imputing once: further models, tests, spreg's estimators, and the file."""
 
+import contextlib
 import json
 import pickle
 import zipfile
@@ -74,6 +75,23 @@ def test_dask_gives_the_same_numbers(few):
         tests, betas = few.tests(), few.fit(model="durbin_error").betas
     pd.testing.assert_frame_equal(tests, few.tests(), check_exact=True)
     assert np.array_equal(betas, few.fit(model="durbin_error").betas)
+
+
+@pytest.mark.parametrize("backend", ["multiprocessing", "dask"])
+def test_imputing_on_another_backend_gives_the_same_numbers(data, regions, backend, capfd):
+    def work():
+        options = {"region": "region", "regions": regions, "k": 5, "seed": 0, "n_jobs": 2}
+        places = pc.impute("y ~ x1 + east", data, place={"east": lambda x, y: x}, **options)
+        return pc.compare(places.fit(model="error"), places.apply(spreg.OLS)).tidy()
+
+    wanted = work()
+    with contextlib.ExitStack() as stack:
+        if backend == "dask":
+            client = pytest.importorskip("distributed").Client
+            stack.enter_context(client(processes=False, n_workers=1, dashboard_address=None))
+        stack.enter_context(joblib.parallel_config(backend=backend))
+        pd.testing.assert_frame_equal(work(), wanted, check_exact=True)
+    assert "OLS" not in capfd.readouterr().out
 
 
 def test_another_formula_may_only_leave_out_or_recombine(places):

@@ -6,6 +6,7 @@ import inspect
 import io
 import re
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -55,7 +56,10 @@ def _fit_draw(
         y, x = y - y.mean(), x - x.mean(axis=0)
     if design.effects is not None:
         x = np.hstack([x, design.effects.dummies.toarray()])
-    model = function(y, x, w=w) if _takes_w_by_name(function) else function(y, x, w)
+    # Another process prints to a stream of its own, which only its main thread may redirect.
+    is_main = threading.current_thread() is threading.main_thread()
+    with _without_spregs_names() if is_main else contextlib.nullcontext():
+        model = function(y, x, w=w) if _takes_w_by_name(function) else function(y, x, w)
     read_model(model)  # refuses what cannot be pooled before more is fitted
     return model, draws.matrix(number).n_islands / len(y)
 

@@ -118,7 +118,8 @@ class Pooled(Coefficients):
         self.n, self.notes = first.n, list(notes)
         self.name_y = renamed.get(str(first.name_y), first.name_y)
         self._label = f"Pooled {type(first).__name__}"
-        self.title = f"{self._label}: {len(models)} fits, by Rubin's rules"
+        how = f"{len(models)} fits, by Rubin's rules" if len(models) > 1 else "one fit"
+        self.title = f"{self._label}: {how}"
         if np.size(getattr(first, "rho", [])) == 1:
             self.rho = float(np.mean([model.rho for model in models]))
         if "lambda" in shown:
