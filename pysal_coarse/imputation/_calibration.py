@@ -20,7 +20,7 @@ from ..sampler._markov import Chain, Layout, extra_tries, how_stuck
 from ._durbin import Durbin
 from ._family import Family
 from ._logit import fit_logit
-from ._posterior import PAIR_WEIGHT, Evidence, Posterior, Prior, draw_scale
+from ._posterior import DENSITY_SCALES, PAIR_WEIGHT, SCALES, Evidence, Posterior, Prior
 from ._setting import Setting, Surroundings
 
 CHAINS = 2
@@ -93,25 +93,21 @@ class Calibration:
         weights = self.durbin.fit(products).weights
         return self.family.scores(weights, np.append(lanes, WIDTH + lanes))
 
-    def prior(self, variance: Floats, products: Floats, trusted: bool) -> Prior:
-        """Return the prior. Unless the regression is trusted, its scores are left to the data."""
-        return Prior.of(self.family, variance, None if trusted else self.scores(products))
-
-    def scales(self, evidence: Evidence, prior: Prior) -> Floats | None:
-        """Return the chances of the prior's scales; None without a regression to shrink to."""
-        if self.durbin is None:
-            return None
-        centre = self.centre(self.durbin.fit(evidence.products).weights)
-        return evidence.chances_of_scales(self.family, prior, centre, self.share_located)
-
     def posteriors(self, evidence: Evidence, rng: np.random.Generator) -> Iterator[Posterior]:
-        """Weigh the evidence against the prior, each time with a new draw of its scale."""
-        prior = self.prior(evidence.variance, evidence.products, self.trusts(evidence))
-        chances = self.scales(evidence, prior)
-        at = functools.partial(Posterior.of, evidence, self.family, self.share_located, prior)
-        remembered = functools.cache(at)
+        """Weigh the evidence against the prior, each time with a new draw of its scales.
+
+        Unless the regression is trusted, its scores are left to the data.
+        """
+        family, share = self.family, self.share_located
+        scores = None if self.trusts(evidence) else self.scores(evidence.products)
+        priors = [Prior.of(family, evidence.variance, scores, each) for each in DENSITY_SCALES]
+        fit = None if self.durbin is None else self.durbin.fit(evidence.products)
+        centre = self.centre(None if fit is None else fit.weights)
+        odds = np.array([evidence.for_scales(family, prior, centre, share) for prior in priors])
         while True:
-            yield remembered(1.0 if chances is None else draw_scale(chances, rng))
+            drawn = np.argmax(odds + rng.gumbel(size=odds.shape))
+            prior, scale = np.unravel_index(drawn, odds.shape)
+            yield Posterior.of(evidence, family, share, priors[prior], SCALES[scale])
 
     def trusts(self, evidence: Evidence) -> bool:
         """Tell whether the regression may be the whole truth about where rows lie.
@@ -176,7 +172,7 @@ def _variance(gaps: Floats) -> Floats:
 def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     """Bring a chain from the intensity to its equilibrium."""
     rng, family, effort = stream(seed, "warm", number), model.family, model.effort
-    chain, path, scale = Chain(model.layout, rng), [], 1.0
+    chain, path = Chain(model.layout, rng), []
     found: list[Evidence] = []
     eta = surrogate = model.centre(None)
     # The cases take turns, so that the average over rounds hears each of them alike.
@@ -187,18 +183,17 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
         durbin, (gaps, offsets) = model.durbin, _contrast(model, chain, cases, turn > 0, rng)
         if turn == 0:
             variance, count = _variance(gaps), model.cases.size / cases.size
+            precision = Prior.of(family, variance, None, 1.0).precision(1.0)
         if turn < _SURROGATE_ROUNDS:
             surrogate = _fit_surrogate(family, gaps, offsets, variance, surrogate)
             chain.surrogate = family.table(surrogate)
         weights = None if durbin is None else durbin.fit(products).weights
-        trusted = turn > 0 and model.trusts(found[-1])
-        precision = model.prior(variance, products, trusted).precision(scale) / PAIR_WEIGHT
-        near = fit_logit(gaps, offsets, count, eta, model.centre(weights), precision)
+        near = fit_logit(gaps, offsets, count, eta, model.centre(weights), precision / PAIR_WEIGHT)
         kurtosis = 0.0 if weights is None else Durbin.kurtosis(chain.state, weights, cases)
         score = near.gradient_at(np.zeros(eta.size))
         found.append(Evidence(score, near.information, variance, products, kurtosis))
         posterior = next(model.posteriors(found[-1], rng))
-        scale = posterior.scale
+        precision = posterior.prior_precision
         for sweep in range(effort.sweeps):
             if sweep and durbin is not None:
                 weights = durbin.fit(products).weights

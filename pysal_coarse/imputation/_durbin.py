@@ -81,6 +81,8 @@ class Durbin:
         A free intercept is the last resort: under strong dependence it can make islands
         the home of the most extreme rows, a state that the chain does not leave.
         """
+        if products[WIDTH, WIDTH] > products[0, 0] - 0.5:  # there are none
+            return replace(self, island_lag=island_lag)
         models = [replace(self, island_lag=lag) for lag in dict.fromkeys([island_lag, 0.0, None])]
         likelihoods = np.array([model.fit(products).log_likelihood for model in models])
         likelihoods[-1] -= _FREE_ISLANDS_CHI_SQUARE / 2

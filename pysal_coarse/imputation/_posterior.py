@@ -23,7 +23,9 @@ SPREAD = {
     Group.CROSS: 0.15,
     Group.HETEROGENEITY: 0.2,
 }
-_SCALES = np.append(0.001, np.geomspace(0.03, 1.0, 8))  # of the rest; the first is a spike
+SCALES = np.append(0.001, np.geomspace(0.03, 1.0, 8))  # of the rest; the first is a spike
+# Of the spread for density: where the intensity already tells it, the estimates are noise.
+DENSITY_SCALES = (0.07, 1.0)
 _SPIKE_ODDS = {True: 72.0, False: 5.0}  # against each other scale, by whether it is trusted
 # For the regression's scores. Less leaves a bias where it is wrong; more only adds noise.
 _SCORE_SPREAD = 0.35
@@ -41,9 +43,10 @@ class Prior(NamedTuple):
     spike_odds: float
 
     @classmethod
-    def of(cls, family: Family, variance: Floats, scores: Floats | None) -> "Prior":
+    def of(cls, family: Family, variance: Floats, scores: Floats | None, density: float) -> "Prior":
         """Free what a regression knows nothing of, and its ``scores`` if they are given."""
         spread = np.array([SPREAD[group] for group in Group])[family.group] / np.sqrt(variance)
+        spread[family.group == Group.DENSITY] *= density
         free = np.diag(spread)[:, family.beyond_model]
         if scores is not None:
             sizes = np.sqrt(variance @ scores**2)
@@ -88,22 +91,23 @@ class Evidence(NamedTuple):
         """Tell whether the kurtosis is large, and three standard errors from the normal's."""
         return self.kurtosis > max(_LEAST_HEAVY_KURTOSIS, 3 * (24 / n_located) ** 0.5)
 
-    def chances_of_scales(
+    def for_scales(
         self, family: Family, prior: Prior, centre: Floats, share_located: float
     ) -> Floats:
-        """Return the posterior of the prior's scale, with the coefficients integrated out."""
+        """Return the log-odds of each of ``SCALES``, with the coefficients integrated out."""
         information = _observed(self.information, family, share_located)
         gradient = PAIR_WEIGHT * (self.score - self.information @ centre)
         across = prior.free.T @ information
-        explained = np.linalg.solve(across @ prior.free + np.eye(len(across)), across)
+        curvature, pull = across @ prior.free + np.eye(len(across)), gradient @ prior.free
+        explained = np.linalg.solve(curvature, across)
         left = (information - across.T @ explained) * np.outer(prior.spread, prior.spread)
         values, axes = np.linalg.eigh(left)
-        score = (prior.spread * (gradient - gradient @ prior.free @ explained)) @ axes
-        ratio = 1 + np.outer(_SCALES**2, np.maximum(values, 0))
-        evidence = (_SCALES**2 * (score**2 / ratio).sum(axis=1) - np.log(ratio).sum(axis=1)) / 2
+        score = (prior.spread * (gradient - pull @ explained)) @ axes
+        ratio = 1 + np.outer(SCALES**2, np.maximum(values, 0))
+        evidence = (SCALES**2 * (score**2 / ratio).sum(axis=1) - np.log(ratio).sum(axis=1)) / 2
         evidence[0] += np.log(prior.spike_odds)
-        chances = np.exp(evidence - evidence.max())
-        return chances / chances.sum()
+        of_free = pull @ np.linalg.solve(curvature, pull) - np.linalg.slogdet(curvature)[1]
+        return evidence + of_free / 2
 
     def projection(self, directions: Floats) -> Floats:
         """Return the matrix that keeps of a change in eta what moves these sums of features.
@@ -114,18 +118,13 @@ class Evidence(NamedTuple):
         return directions @ np.linalg.pinv(moved @ directions, 1e-6, hermitian=True) @ moved
 
 
-def draw_scale(chances: Floats, rng: np.random.Generator) -> float:
-    """Draw the prior's scale."""
-    return float(rng.choice(_SCALES, p=chances))
-
-
 class Posterior(NamedTuple):
     """A normal law. Its mean is linear in the prior's centre, and ``precision`` is its own."""
 
     from_data: Floats
     from_centre: Floats
     precision: Floats
-    scale: float
+    prior_precision: Floats
 
     @classmethod
     def of(
@@ -135,7 +134,7 @@ class Posterior(NamedTuple):
         held = prior.precision(scale)
         covariance = np.linalg.inv(PAIR_WEIGHT * evidence.information + held)
         precision = _observed(evidence.information, family, share_located) + held
-        return cls(covariance @ evidence.score * PAIR_WEIGHT, covariance @ held, precision, scale)
+        return cls(covariance @ evidence.score * PAIR_WEIGHT, covariance @ held, precision, held)
 
     def mean(self, centre: Floats) -> Floats:
         """Return the mean."""
