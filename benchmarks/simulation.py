@@ -1,68 +1,141 @@
-"""The paper's eight scenarios, and harder ones. Each part resumes if interrupted.
+"""Simulations whose truth is known. Each part resumes if interrupted.
 
-python -m benchmarks.simulation paper ours   # writes data/study/estimates.csv.gz
-python -m benchmarks.simulation stress       # writes data/study/stress.csv
+paper    the paper's eight scenarios, by its five methods
+ours     the same, by FullML and CalibratedMI
+stress   designs in which an estimator might break
+models   every model, and k = 8, with spatially correlated regressors
+tests    how often the pooled tests reject a true null
+place    regressors of place: a distance, a polygon and a raster
 """
 
-import argparse
+import tempfile
 from pathlib import Path
 
+import geopandas as gpd
+import numpy as np
 import pandas as pd
+import shapely
 
+import pysal_coarse as pc
 from pysal_coarse import study
 
-STORE = Path(__file__).resolve().parents[1] / "data" / "study"
+from . import running
+
+REPLICATIONS = 200
 GROUPS = {"paper": ["ncm", "dme", "srem", "cip", "rem"], "ours": ["fullml", "cmi"]}
 BASE = study.scenario("A")
 STRESS = [
+    BASE.replace(name="rho = 0", rho=0.0),
     BASE.replace(name="rho = -0.4", rho=-0.4),
     BASE.replace(name="rho = 0.9", rho=0.9),
     BASE.replace(name="80% coarsened", share=0.8),
-    BASE.replace(name="triangular kernel", kernel="triangular"),
     BASE.replace(name="t errors, 3 df", error_df=3),
-    BASE.replace(name="correlated x", regressor_range=1.5),
-    study.scenario("A", literal=True).replace(name="standard normal x"),
+    BASE.replace(name="whole blocks hidden", pattern="block"),
+    BASE.replace(name="smooth x", regressor_range=1.5),
+    BASE.replace(name="n = 5,000", n=5000, bandwidth=0.125, hexagon_side=0.5),
 ]
-NULL = BASE.replace(name="rho = 0", rho=0.0)
-LARGE = BASE.replace(name="n = 5,000", n=5000, bandwidth=0.125, hexagon_side=0.5)
+CORRELATED = BASE.replace(n=500, regressor_range=0.5)
+THETA = (0.5, -0.5)
+BY_MODEL = [
+    *(CORRELATED.replace(name=model, model=model) for model in ("lag", "error")),
+    *(CORRELATED.replace(name=m, model=m, theta=THETA) for m in ("durbin", "durbin_error", "slx")),
+]
+MODELS = [
+    *BY_MODEL,
+    *(design.replace(name=f"{design.name}, k = 8", k=8) for design in BY_MODEL[:3]),
+    BY_MODEL[2].replace(name="durbin, smooth x", regressor_range=1.5),
+]
+PLACE_SLOPES = pd.Series({"np.log(to_station)": -1.0, "flooded": -2.0, "height": 1.0})
 
 
-def stress(runs: Path, n_jobs: int | None) -> pd.DataFrame:
-    """Run the designs in which an estimator might break."""
-    parts = {"null": ([NULL], 300), "stress": (STRESS, 60), "large": ([LARGE], 30)}
-    methods = ["ncm", "fullml", "cmi", "srem"]
-    return pd.concat(
-        study.run(designs, methods, count, folder=runs / name, n_jobs=n_jobs)
-        for name, (designs, count) in parts.items()
-    )
+def rejections(seed: int) -> pd.DataFrame:
+    """Test data without dependence by the LM tests, and the error model's by the common factor."""
+    frames = []
+    for model, rows in {"ols": slice(4), "error": slice(4, 5)}.items():
+        data, regions = CORRELATED.replace(model=model).simulate(seed)
+        options = {"region": "region", "regions": regions, "bandwidth": BASE.bandwidth}
+        frames.append(pc.impute("y ~ x1 + x2", data, seed=seed, n_jobs=1, **options).tests()[rows])
+    table = pd.concat(frames).rename_axis("test").reset_index()
+    return table.assign(rejected_pct=100 * (table["p_value"] < 0.05))
+
+
+def _write_hills(path: Path, cell: float = 0.05, cells: int = 400) -> None:
+    import rasterio
+
+    west, north = np.array(BASE.window.centroid.coords[0]) + np.array([-1, 1]) * cell * cells / 2
+    east, south = np.meshgrid(np.arange(cells) * cell, np.arange(cells) * cell)
+    grid = {"width": cells, "height": cells, "count": 1, "dtype": "float64"}
+    transform = rasterio.Affine(cell, 0, west, 0, -cell, north)
+    with rasterio.open(path, "w", driver="GTiff", transform=transform, **grid) as file:
+        file.write(2 * np.sin(1.5 * east) * np.cos(1.2 * south), 1)
+
+
+def place_errors(seed: int) -> pd.DataFrame:
+    """Simulate a lag model with three regressors of place, and estimate their slopes."""
+    data, regions = CORRELATED.replace(model="ols", regressor_range=0.0).simulate(seed, hide=False)
+    points = data.geometry.sample(9, random_state=0).translate(0.03, 0.03)
+    stations, floods = points[:6], gpd.GeoSeries([shapely.union_all(points[6:].buffer(1.0))])
+    with tempfile.TemporaryDirectory() as folder:
+        _write_hills(Path(folder) / "hills.tif")
+        layers = {
+            "to_station": pc.place.distance(stations),
+            "flooded": pc.place.within(floods),
+            "height": pc.place.raster(Path(folder) / "hills.tif"),
+        }
+        formula = f"y ~ {' + '.join(PLACE_SLOPES.index)} + x1 + x2"
+        options = {"place": layers, "bandwidth": BASE.bandwidth, "islands": "zero", "n_jobs": 1}
+        values = pc.fit(formula, data, model="ols", **options).x[:, 1:4]
+        w = pc.KernelW(data, BASE.bandwidth).sparse.toarray()
+        data["y"] = np.linalg.solve(
+            np.eye(len(w)) - BASE.rho * w, data["y"] + values @ PLACE_SLOPES
+        )
+        hidden, frames = pc.coarsen(data, BASE.share, seed=seed), []
+        options |= {"region": "region", "regions": regions, "seed": seed}
+        for method in ("cmi", "cip", "srem"):
+            found = running.fit(formula, hidden, method, **options).tidy().loc[PLACE_SLOPES.index]
+            errors = {
+                "bias_pct": 100 * (found["estimate"] / PLACE_SLOPES - 1),
+                "coverage_pct": 100 * PLACE_SLOPES.between(found["lower"], found["upper"]),
+            }
+            frames.append(pd.DataFrame(errors).assign(method=method))
+    return pd.concat(frames).rename_axis("variable").reset_index()
+
+
+def _replace_estimates(fresh: pd.DataFrame, path: Path) -> None:
+    """Store the estimates of some methods, and keep those of the others."""
+    stored = pd.read_csv(path) if path.exists() else fresh[:0]
+    kept = stored[~stored["method"].isin(fresh["method"])]
+    estimates = pd.concat([kept, fresh]).sort_values("scenario", kind="stable")
+    packing = {"method": "gzip", "mtime": 0}
+    estimates.to_csv(path, index=False, float_format="%.5g", compression=packing)
+    print(study.report(study.summarise(fresh)))
 
 
 def main() -> None:
-    """Run the parts that the command line names, and store what is complete."""
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("parts", nargs="+", choices=[*GROUPS, "stress"])
-    parser.add_argument("--runs", type=Path, default=Path("runs"))
-    parser.add_argument("--jobs", type=int)
-    given = parser.parse_args()
-    done = [
-        study.replicate(methods=methods, folder=given.runs / name, n_jobs=given.jobs)
-        for name, methods in GROUPS.items()
-        if name in given.parts
-    ]
-    if len(done) == len(GROUPS):
-        estimates = pd.concat(done).sort_values("scenario", kind="stable")
-        packing = {"method": "gzip", "mtime": 0}
-        estimates.to_csv(
-            STORE / "estimates.csv.gz", index=False, float_format="%.5g", compression=packing
+    """Run the parts that the command line names, and store their results."""
+    designs = {
+        "stress": (STRESS, ["ncm", "fullml", "cmi", "srem"]),
+        "models": (MODELS, ["ncm", "cmi", "srem", "cip"]),
+    }
+    averaged = {
+        "tests": (rejections, ["test"], ["rejected_pct"]),
+        "place": (place_errors, ["variable", "method"], ["bias_pct", "coverage_pct"]),
+    }
+    given = running.parser(__doc__, [*GROUPS, *designs, *averaged]).parse_args()
+    for part in given.parts:
+        where, path = (
+            {"folder": given.runs / part, "n_jobs": given.jobs},
+            given.store / f"{part}.csv",
         )
-    if done:
-        print(study.report(study.summarise(pd.concat(done))))
-    if "stress" in given.parts:
-        summary = stress(given.runs, given.jobs)
-        summary.to_csv(STORE / "stress.csv", index=False, float_format="%.4g")
-        print(study.report(summary))
+        if part in GROUPS:
+            fresh = study.replicate(methods=GROUPS[part], **where)
+            _replace_estimates(fresh, given.store / "estimates.csv.gz")
+        elif part in designs:
+            running.keep(study.run(*designs[part], REPLICATIONS, **where), path)
+        else:
+            job, keys, columns = averaged[part]
+            rows = running.gather(job, {str(s): (s,) for s in range(REPLICATIONS)}, **where)
+            running.keep(rows.groupby(keys, sort=False)[columns].mean().reset_index(), path)
 
 
 if __name__ == "__main__":
