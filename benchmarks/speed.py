@@ -9,7 +9,6 @@ import contextlib
 import io
 import os
 import resource
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -19,106 +18,138 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any, NamedTuple
 
-import formulaic
 import numpy as np
-import pandas as pd
 import shapely
 
 import pysal_coarse as pc
 
-from . import cases
+from . import cases, peers, running
+
+MODELS = ("lag", "error", "durbin")
+SPATIAL = (*MODELS, "durbin_error", "slx")
+
+
+class Job(NamedTuple):
+    """What to time. ``method`` may also be a peer, or "all": impute, test and fit five models."""
+
+    size: int | str
+    method: str
+    model: str = "lag"
+    k: int | None = None
+    twist: str = ""
+
 
 GROUPS = {
-    "small": [(250, method) for method in ("spreg", "cmi", "fullml", "dme")],
-    "medium": [(5000, method) for method in ("spreg", "ncm", "cmi", "fullml")],
-    "county": [("lucas", method) for method in ("R", "ncm", "cmi", "fullml")],
-    "dme": [("athens", "dme")],
-    "growth": [(25_000, "cmi"), (250_000, "cmi")],
-    "million": [(1_000_000, "cmi")],
+    "small": [Job(250, each) for each in ("spreg LU", "spreg full", "cmi", "fullml", "dme")],
+    "medium": [Job(5000, each, model) for model in MODELS for each in ("spreg LU", "ncm")],
+    "county": [
+        Job("lucas", each, model, k)
+        for k in (None, 8)
+        for model in MODELS
+        for each in ("R", "ncm", "cmi")
+    ],
+    "twists": [
+        *(Job("lucas", each) for each in ("cmi", "all", "fullml")),
+        *(Job("lucas", "cmi", twist=each) for each in ("chosen", "place", "500 effects")),
+        *(Job("lucas", each, k=8) for each in ("cmi", "all")),
+        Job("lucas", "cmi", k=8, twist="chosen"),
+    ],
+    "regressors": [
+        Job(72_000, "cmi", model, twist=f"{count} regressors")
+        for model in ("lag", "durbin")
+        for count in (5, 70)
+    ],
+    "dme": [Job("athens", "dme")],
+    "growth": [Job(size, "cmi", k=k) for k in (None, 8) for size in (25_000, 250_000)],
+    "million": [Job(size, "all", k=k) for k in (None, 8) for size in (100_000, 1_000_000)],
 }
 
 
 def load(size: int | str) -> cases.Case:
-    """Return real data, scenario A, or a town with 10 neighbours and 200 rows a region."""
+    """Return real data, scenario A, or a town with 8 neighbours and 200 rows a region."""
     if isinstance(size, str):
         return getattr(cases, size)()
     design = pc.study.scenario("A")
     if size != design.n:
-        side = np.sqrt(size * np.pi / 10)
+        side = np.sqrt(size * np.pi / 8)
         design = design.replace(
             n=size,
             bandwidth=1.0,
             window=shapely.box(0, 0, side, side),
-            hexagon_side=4.9,
+            hexagon_side=5.5,
             intensity=lambda x, y: 2 + np.sin(x / 3) * np.sin(y / 3),
         )
     return cases.Case(str(size), "y ~ x1 + x2", *design.simulate(0, hide=False), design.bandwidth)
 
 
-def _arrays(case: cases.Case) -> tuple[np.ndarray, np.ndarray]:
-    y, x = formulaic.model_matrix(case.formula, pd.DataFrame(case.data), context={"np": np})
-    return y.to_numpy() - y.to_numpy().mean(), x.to_numpy()[:, 1:]
+def _twisted(case: cases.Case, job: Job) -> tuple[cases.Case, dict[str, Any]]:
+    """Return the case and the options that a job asks for."""
+    options: dict[str, Any] = {"k": job.k} if job.k else {"bandwidth": case.bandwidth}
+    data, formula, rng = case.data, case.formula, np.random.default_rng(0)
+    if job.twist == "chosen":
+        options = {"k": "auto"} if job.k else {}
+    elif job.twist == "place":
+        points = data.geometry.sample(40, random_state=0).translate(30, 30)
+        zones = points.buffer(1000).to_frame("geometry").dissolve()
+        tracts = case.regions.assign(income=rng.standard_normal(len(case.regions)))
+        options["place"] = {
+            "stop": pc.place.distance(points),
+            "zone": pc.place.within(zones),
+            "income": pc.place.value(tracts, "income"),
+        }
+        formula += " + np.log(stop) + zone + income"
+    elif job.twist.endswith("effects"):
+        data = data.assign(group=rng.integers(int(job.twist.split()[0]), size=len(data)))
+        formula += " | group"
+    elif job.twist.endswith("regressors"):
+        more = {
+            f"z{i}": rng.standard_normal(len(data)) for i in range(int(job.twist.split()[0]) - 2)
+        }
+        data, formula = data.assign(**more), " + ".join([formula, *more])
+    return case._replace(data=data, formula=formula), options | {"seed": 0, "progress": False}
 
 
-def _in_r(case: cases.Case) -> tuple[float, float, float]:
-    y, x = _arrays(case)
-    names = ",".join(["east", "north", "y", *(f"x{i}" for i in range(x.shape[1]))])
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "rows.csv"
-        np.savetxt(
-            path,
-            np.hstack([case.data.get_coordinates(), y, x]),
-            delimiter=",",
-            header=names,
-            comments="",
-        )
-        command = ["Rscript", Path(__file__).with_name("peer.R"), path, str(case.bandwidth)]
-        seconds, rho = subprocess.check_output(command, text=True).split()[-2:]
-    return float(seconds), np.nan, float(rho)
+def _call(case: cases.Case, job: Job) -> Callable[[], float]:
+    if job.method.startswith("spreg"):
+        return peers.in_spreg(case, job.model, job.method.split()[1])
+    case, options = _twisted(case, job)
+    data = case.data
+    if job.method != "ncm":
+        data = pc.coarsen(data, 0.4, seed=0)
+        options |= {"region": "region", "regions": case.regions}
 
-
-def _job(case: cases.Case, method: str) -> Callable[[], float]:
-    if method == "spreg":
-        import spreg
-
-        (y, x), w = _arrays(case), pc.KernelW(case.data, case.bandwidth)
-        w.sparse  # noqa: B018 (built before the clock starts)
-        return lambda: spreg.ML_Lag(y, x, w, method="LU", spat_impacts=None).rho
-    data = case.data if method == "ncm" else pc.coarsen(case.data, 0.4, seed=0)
-    place = {} if method == "ncm" else {"region": "region", "regions": case.regions}
-    engine = {"engine": "sparse"} if method == "ncm" and len(data) == 250 else {}
-
-    def run() -> float:
-        model = pc.fit(
-            case.formula,
-            data,
-            bandwidth=case.bandwidth,
-            method=method,
-            seed=0,
-            progress=False,
-            **place,
-            **engine,
-        )
+    def one() -> float:
+        model = running.fit(case.formula, data, job.method, model=job.model, **options)
         print(model.summary)
+        return model.betas[-1, 0]
+
+    def every_model() -> float:
+        places = pc.impute(case.formula, data, **options)
+        print(places.tests())
+        for name in reversed(SPATIAL):
+            model = places.fit(model=name)
+            print(model.summary)
         return model.rho
 
-    return run
+    return every_model if job.method == "all" else one
 
 
-def measure(case: cases.Case, method: str) -> tuple[float, float, float]:
-    """Return the seconds, the peak memory of the process in GB, and rho."""
-    if method == "R":
-        return _in_r(case)
-    warnings.filterwarnings("ignore", module="spreg|scipy")
-    times, job = [], _job(case, method)
+def measure(case: cases.Case, job: Job) -> tuple[float, float, float]:
+    """Return the seconds, the peak memory of the process in GB, and rho or lambda."""
+    if job.method == "R":
+        seconds, rho = min(peers.in_r(case, job.model, job.k) for _ in range(2))
+        return seconds, np.nan, rho
+    warnings.simplefilter("ignore")
+    times, call = [], _call(case, job)
     with contextlib.redirect_stdout(io.StringIO()):
-        _job(load(250), method)()  # imports, and loads the compiled code
-        while len(times) < 5 and sum(times) < 3:
+        _call(load(250), job._replace(twist=""))()  # imports, and loads the compiled code
+        while len(times) < 7 and sum(times) < 7:
             start = time.perf_counter()
-            rho = job()
+            rho = call()
             times.append(time.perf_counter() - start)
-    return float(np.median(times)), _peak_gigabytes(), float(rho)
+    return min(times), _peak_gigabytes(), float(rho)
 
 
 def _peak_gigabytes() -> float:
@@ -147,13 +178,6 @@ print(f"import {imported - start:.2f} s, first fit {time.perf_counter() - import
             print(f"{label}: {said}", end="", flush=True)
 
 
-def _r_is_there() -> bool:
-    probe = ["Rscript", "-e", "library(spatialreg); library(spdep)"]
-    return (
-        bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
-    )
-
-
 def main() -> None:
     """Print a line for each job of the groups that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -161,16 +185,12 @@ def main() -> None:
     for group in parser.parse_args().groups:
         if group == "start":
             start_up()
-        for size, method in GROUPS.get(group, []):
-            if method == "R" and not _r_is_there():
-                print("R with spatialreg is not installed, so that peer is skipped.")
-                continue
+        for job in GROUPS.get(group, []):
             with ProcessPoolExecutor(1, get_context("spawn")) as process:
-                seconds, memory, rho = process.submit(measure, load(size), method).result()
-            print(
-                f"{size:>9} {method:<7} {seconds:8.2f} s {memory:6.2f} GB  rho {rho:.4f}",
-                flush=True,
-            )
+                seconds, memory, rho = process.submit(measure, load(job.size), job).result()
+            rule = f"k = {job.k}" if job.k else "band"
+            label = f"{job.size:>8} {job.method:<11}{job.model:<7}{rule:<6}{job.twist:<14}"
+            print(f"{label}{seconds:8.3f} s {memory:5.2f} GB  rho {rho:.4f}", flush=True)
 
 
 if __name__ == "__main__":

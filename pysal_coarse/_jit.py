@@ -1,10 +1,12 @@
 """The one way in which loops are compiled."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import overload
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -22,6 +24,28 @@ _OPTIONS: dict[str, Any] = {
 # test for a negative one.
 unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+
+
+class _Notice(event.Listener):
+    """Says once why a fit waits. numba sends no event when it finds the code on disk."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.startswith(f"{__package__}."):
+            self.given = True
+            # Not a warning: nothing is wrong, and a filter must not make an error of it.
+            logging.getLogger(__package__).warning(
+                "pysal_coarse is compiling the loops that this fit needs. That takes some "
+                "seconds, once for each installation."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def compiled(function: _Function) -> _Function:

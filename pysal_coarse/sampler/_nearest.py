@@ -47,6 +47,11 @@ class NearestMoves:
 
     def __init__(self, rule: Rule, map_xy: Floats, site_xy: Floats) -> None:
         assert rule.k is not None
+        if rule.k >= len(map_xy) - 1:  # the others could not find k neighbours while one moves
+            raise ValueError(
+                f"With k={rule.k}, each of the {len(map_xy)} rows is a neighbour of every "
+                "other wherever it lies, so there is no place to impute. Use a smaller k."
+            )
         self._k = rule.k
         self._site_leaf, self._first_leaf = _tree.assign_leaves(map_xy, site_xy)
         sample = map_xy[:: 1 + len(map_xy) // 1000]

@@ -1,0 +1,153 @@
+"""The compiled moves, against dense formulas and enumeration."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp
+
+import pysal_coarse as pc
+from pysal_coarse.imputation._columns import regressors_only
+from pysal_coarse.imputation._family import Family
+from pysal_coarse.imputation._logit import fit_logit
+from pysal_coarse.imputation._posterior import SCALES, Evidence, Prior
+from pysal_coarse.imputation._setting import Setting, lay_out
+from pysal_coarse.sampler import _terms as t
+from pysal_coarse.sampler._markov import Chain
+from pysal_coarse.weights._choice import make_rule
+
+from . import dense
+
+X = 3  # the first lane that holds a regressor
+RULES = [{"k": 1}, {"k": 3}, {"bandwidth": 1.5}, {"bandwidth": 2.0, "kernel": "triangular"}]
+
+
+def weights(xy, k=None, **band):
+    if k is None:
+        return dense.weights(xy, **band)
+    distance = cdist(xy, xy) + np.diag(np.full(len(xy), np.inf))
+    kth = np.sort(distance, axis=1)[:, [k - 1]]
+    inside, tied = distance < kth, distance == kth
+    return (inside + tied * (k - inside.sum(axis=1))[:, None] / tied.sum(axis=1)[:, None]) / k
+
+
+def small_map(rng, rule, n_fixed, n_movers, n_sites, side):
+    """Put units and sites on a lattice, where ties abound. All movers share the sites."""
+    site_xy = rng.integers(side, size=(n_fixed + n_sites, 2)).astype(float)
+    n = n_fixed + n_movers
+    pool = np.tile([n_fixed, n_fixed + n_sites], (n, 1))
+    setting = Setting(np.arange(n), n_fixed, site_xy, pool, np.full(len(site_xy), -1))
+    columns = regressors_only(rng.standard_normal((n, 2)))
+    return lay_out(setting, columns, make_rule(**rule), setting.random_map(rng), None)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.sampled_from(RULES), st.integers(2, 9), st.integers(1, 30))
+def test_sums_equal_a_fresh_build_after_any_moves(seed, rule, side, n_movers):
+    rng = np.random.default_rng(seed)
+    chain = Chain(small_map(rng, rule, 8, n_movers, 12, side), rng)
+    chain.coefficients[t.LAG_OWN + X, X] = 1.0
+    for _ in range(4):
+        chain.sweep(tries=2, extra=1.0)
+        expected = weights(chain.state.xy, **rule) @ chain.state.own
+        np.testing.assert_allclose(chain.state.lag, expected, atol=2e-4)
+
+
+@pytest.mark.parametrize("rule", RULES[1:3], ids=str)
+def test_draws_match_enumeration(rule):
+    rng = np.random.default_rng(5)
+    layout = small_map(rng, rule, 6, 3, 3, 4)
+    x, sites = layout.own[:, X], layout.sites.xy
+    maps = list(itertools.product(range(6, 9), repeat=3))
+    scores = []
+    for placing in maps:
+        w = weights(sites[[*range(6), *placing]], **rule)
+        scores.append(0.8 * x @ w @ x - 0.5 * w.sum(axis=1) @ (x - w @ x) ** 2)
+    expected = np.exp(scores - logsumexp(scores))
+    chain, seen = Chain(layout, rng), np.zeros(len(maps))
+    chain.coefficients[t.LAG_OWN + X, X], chain.coefficients[t.GAP, X] = 0.8, -0.5
+    for _ in range(12_000):
+        chain.sweep(tries=2, extra=1.0)
+        seen[maps.index(tuple(chain.site))] += 1
+    assert expected.max() > 3 / len(maps)
+    np.testing.assert_allclose(seen / seen.sum(), expected, atol=0.015)
+
+
+@pytest.mark.parametrize("rule", RULES, ids=str)
+def test_contrasts_are_differences_of_dense_sums(rule):
+    rng = np.random.default_rng(1)
+    layout = small_map(rng, rule, 14, 6, 10, 6)
+    chain, sites = Chain(layout, rng), layout.sites.xy
+    a, b = layout.own[:, X], layout.own[:, X + 1]
+
+    def sums(unit, site):
+        xy = chain.state.xy.copy()
+        xy[unit] = sites[site]
+        w = weights(xy, **rule)
+        return np.array([b @ w @ a, (w @ a) @ (w @ b), w.sum(axis=1) @ (a - w @ a) ** 2])
+
+    rows, lanes = np.array([[t.LAG_OWN + X, X + 1], [t.LAG_LAG + X, X + 1], [t.GAP, X]]).T
+    cases, others = np.arange(14), rng.integers(14, 24, (14, 3))
+    nearest = np.argsort(cdist(sites, sites[:14]), axis=1)[:, :13].astype(np.int32)
+    traits = np.zeros((len(t.SCALES) * len(sites), 8), np.float32)
+    described = replace(layout, sites=layout.sites._replace(traits=traits))
+    found = Chain(described, rng, chain.site).contrast(
+        nearest, 1.0, cases, others, rows * 8 + lanes
+    )
+    expected = [[sums(i, site) - sums(i, i) for site in others[i]] for i in cases]
+    np.testing.assert_allclose(found, expected, atol=2e-4)
+
+
+def test_logit_finds_the_posterior_mode(rng):
+    gaps = (rng.standard_normal((300, 4, 3)) - [0.4, 0, -0.3]).astype(np.float32)
+    offsets, centre = rng.standard_normal((300, 4)).astype(np.float32), np.array([0.1, 0.2, 0.3])
+    precision = 20 * (np.eye(3) + 0.5)
+
+    def objective(eta):
+        utility = np.column_stack([np.zeros(300), gaps @ eta + offsets])
+        return (
+            2 * logsumexp(utility, axis=1).sum() + (eta - centre) @ precision @ (eta - centre) / 2
+        )
+
+    found = fit_logit(gaps, offsets, 2.0, np.zeros(3), centre, precision).maximum(centre, precision)
+    np.testing.assert_allclose(found, minimize(objective, np.zeros(3)).x, atol=0.02)
+
+
+def test_odds_of_scales_are_the_marginal_likelihood(rng):
+    family = Family.of(np.arange(8) < 4, islands=True, moving=False, x_clusters=True)
+    count = family.position.size
+    root = rng.standard_normal((3 * count, count))
+    evidence = Evidence(rng.standard_normal(count), root.T @ root, np.ones(count), None, 0.0)
+    prior = Prior.of(family, evidence.variance, rng.standard_normal((count, 3)), 1.0)
+    information, gradient = evidence.information / 2, evidence.score / 2
+    expected = []
+    for scale in SCALES:
+        held = prior.precision(scale)
+        volume = np.linalg.slogdet(held)[1] - np.linalg.slogdet(held + information)[1]
+        expected.append((gradient @ np.linalg.solve(held + information, gradient) + volume) / 2)
+    expected[0] += np.log(prior.spike_odds)
+    found = evidence.for_scales(family, prior, np.zeros(count), share_located=1.0)
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_k_that_links_everyone_is_refused():
+    data, regions = pc.study.scenario("A").simulate(0)
+    with pytest.warns(pc.DataWarning), pytest.raises(ValueError, match="no place to impute"):
+        pc.fit("y ~ x1", data, region="region", regions=regions, k=len(data) - 1)
+
+
+def test_five_thousand_rows_on_one_spot_move_like_any_others():
+    rng = np.random.default_rng(0)
+    site_xy = np.vstack([np.zeros((5000, 2)), rng.uniform(-1, 1, (300, 2)), np.zeros((20, 2))])
+    pool = np.tile([5200, 5320], (5400, 1))
+    setting = Setting(np.arange(5400), 5200, site_xy, pool, np.full(5320, -1))
+    columns, rule = regressors_only(rng.standard_normal((5400, 1))), make_rule(k=8)
+    chain = Chain(lay_out(setting, columns, rule, setting.random_map(rng), None), rng)
+    chain.sweep(tries=3)
+    expected = rule.matrix(chain.state.xy).lag(chain.state.own[:, X].astype(float))
+    np.testing.assert_allclose(chain.state.lag[:, X], expected, atol=1e-3)
