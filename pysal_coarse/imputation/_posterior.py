@@ -28,7 +28,7 @@ SCALES = np.append(0.001, np.geomspace(0.03, 1.0, 8))  # of the rest; the first 
 DENSITY_SCALES = (0.07, 1.0)
 _SPIKE_ODDS = {True: 72.0, False: 5.0}  # against each other scale, by whether it is trusted
 # For the regression's scores. Less leaves a bias where it is wrong; more only adds noise.
-_SCORE_SPREAD = 0.35
+_SCORE_SPREAD = 0.22
 _LEAST_HEAVY_KURTOSIS = 1.0  # in excess; less does no harm to the normal likelihood
 
 
