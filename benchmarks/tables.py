@@ -2,51 +2,102 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib import pyplot
 
 import pysal_coarse as pc
 
+from .running import STORE
+
 ORDER = ["NCM", "FullML", "CalibratedMI", "DME", "SREM", "CIP", "REM"]
+LABELS = {"cmi": "CalibratedMI", "srem": "SREM", "cip": "CIP", "fullml": "FullML"}
 
 
-def markdown(table: pd.DataFrame) -> str:
+def markdown(table: pd.DataFrame, corner: str) -> str:
     """Lay out a frame of text as a Markdown table."""
-    rows = [[table.index.name, *table.columns], ["---"] * (1 + table.shape[1]), *table.itertuples()]
+    rows = [[corner, *table.columns], ["---"] * (1 + table.shape[1]), *table.itertuples()]
     return "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)
 
 
-def by_method(summary: pd.DataFrame, cell: str, quantity: str = "rho") -> str:
-    """Tabulate scenarios against methods; ``cell`` is a format of a row's columns."""
-    rows = summary[summary["quantity"] == quantity]
+def cells(rows: pd.DataFrame, cell: str, down: str, across: str) -> pd.DataFrame:
+    """Tabulate one column against another; ``cell`` is a format of a row's columns."""
     text = rows.assign(text=[cell.format(**row) for row in rows.to_dict("records")])
-    table = text.pivot_table("text", "scenario", "method", aggfunc="first", sort=False)
-    return markdown(table[[method for method in ORDER if method in table]])
+    return text.pivot_table("text", down, across, aggfunc="first", sort=False).fillna("")
+
+
+def by_method(summary: pd.DataFrame, cell: str) -> str:
+    """Tabulate rho or lambda by scenario and method."""
+    table = cells(summary[summary["quantity"].isin(["rho", "lambda"])], cell, "scenario", "method")
+    return markdown(table[[method for method in ORDER if method in table]], "Scenario")
+
+
+def _real(part: str) -> pd.DataFrame:
+    rows = pd.read_csv(STORE / f"real_{part}.csv")
+    names = rows["set"].str.split("_").str[0].str.title()
+    return rows.assign(set=names, method=rows["method"].replace(LABELS))
+
+
+def ratios(rows: pd.DataFrame, label: str, baselines: list[str]) -> str:
+    """Tabulate CalibratedMI's gap over the better baseline's, for each set and over all."""
+    rows = rows.assign(label=[label.format(**row) for row in rows.to_dict("records")])
+    gaps = rows.pivot_table("gap", ["label", "set"], "method", sort=False)
+    table = (gaps["CalibratedMI"] / gaps[baselines].min(axis=1)).unstack()
+    table = table.loc[rows["label"].unique(), rows["set"].unique()]
+    table["Mean"] = np.exp(np.log(table).mean(axis=1))
+    return markdown(table.map("{:.2f}".format), "")
+
+
+def real_tables() -> dict[str, str]:
+    """Return the tables of the real sets."""
+    models, place, radius = map(_real, ("models", "place", "radius"))
+    rho = models.query("model == 'lag' and quantity == 'rho'")
+    rho = rho.assign(label=rho["design"] + ", " + rho["method"])
+    models = models.replace({"quantity": {"rho": "rho or lambda"}})
+    ours = place.query("method == 'CalibratedMI'").eval("bias = 100 * mean_error / full")
+    return {
+        "gaps": markdown(cells(rho, "{gap:.3f}", "label", "set"), "Gap in rho"),
+        "ratios": ratios(models, "{design}, {model}, {quantity}", ["SREM", "CIP"]),
+        "place bias": markdown(cells(ours, "{bias:+.1f}", "model", "set"), "Mean error, %"),
+        "place ratios": ratios(place, "{model}", ["SREM", "CIP"]),
+        "radius": ratios(radius, "Within {design}", ["ignored", "exact"]),
+    }
+
+
+def simulated_tables(summary: pd.DataFrame) -> dict[str, str]:
+    """Return the tables of the simulations; ``summary`` is that of the paper's scenarios."""
+    keys = ["scenario", "method", "quantity"]
+    both = summary.merge(pc.study.paper(), on=keys, suffixes=("", "_paper"))
+    stress, models, tests, place = (
+        pd.read_csv(STORE / f"{name}.csv") for name in ("stress", "models", "tests", "place")
+    )
+    lagged = models.query("method == 'CalibratedMI' and quantity in ['theta1', 'theta2']")
+    place = place.replace({"method": LABELS})
+    whole, relative = "{bias:+.3f} / {rmse:.3f} / {coverage_pct:.0f}", "{bias_pct:+.1f} / "
+    return {
+        "paper bias": by_method(both, "{bias_pct:.1f} ({bias_pct_paper:.1f})"),
+        "paper rmse": by_method(both, "{rmse_pct:.1f} ({rmse_pct_paper:.1f})"),
+        "ours": by_method(
+            summary[summary["method"].isin(ORDER[:3])],
+            relative + "{rmse_pct:.2f} / {coverage_pct:.0f}",
+        ),
+        "stress": by_method(stress, whole),
+        "models": by_method(models, "{bias:+.3f} / {coverage_pct:.0f}"),
+        "lagged": markdown(
+            cells(lagged, relative + "{coverage_pct:.0f}", "scenario", "quantity"), "Scenario"
+        ),
+        "tests": markdown(tests.set_index("test").set_axis(["Rejected, %"], axis=1), "Test"),
+        "place": markdown(
+            cells(place, relative + "{coverage_pct:.0f}", "variable", "method"), "Regressor"
+        ),
+    }
 
 
 def main() -> None:
     """Print each table, and write docs/bias.png."""
     estimates = pc.study.stored()
-    summary = pc.study.summarise(estimates)
-    both = summary.merge(
-        pc.study.paper(), on=["scenario", "method", "quantity"], suffixes=("", "_paper")
-    )
-    ours = summary[summary["method"].isin(ORDER[:3])]
-    print(by_method(both, "{bias_pct:.1f} ({bias_pct_paper:.1f})"))
-    print(by_method(both, "{rmse_pct:.1f} ({rmse_pct_paper:.1f})"))
-    print(by_method(ours, "{bias_pct:.1f} / {rmse_pct:.2f} / {coverage_pct:.0f}"))
-    first = summary.query("scenario == 'A'").pivot_table(
-        "coverage_pct", "method", "quantity", sort=False
-    )
-    print(markdown(first.loc[ORDER, ["rho", "beta1", "beta2", "total"]].round(1)))
-    stress = pd.read_csv(pc.datasets.path("study/stress.csv"))
-    print(by_method(stress, "{bias:+.3f} / {rmse:.3f} / {coverage_pct:.0f}"))
-    print(
-        pd.concat([summary, stress])
-        .query("quantity == 'rho' and failed + unconverged > 0")
-        .iloc[:, [0, 1, -3, -2, -1]]
-    )
-
+    for name, table in (real_tables() | simulated_tables(pc.study.summarise(estimates))).items():
+        print(f"{name}\n{table}")
     shown = pd.concat(estimates[estimates["method"] == method] for method in ORDER[:-1])
     pc.plot.study(shown, "A", "rho")
     pyplot.savefig(Path(__file__).resolve().parents[1] / "docs" / "bias.png", dpi=110)

@@ -6,10 +6,10 @@ import sys
 import pandas as pd
 import pytest
 
-from benchmarks import extras, real_data, tables
+from benchmarks import extras, real_data, simulation, tables
 
 
-def test_real_data_reads_a_folder(whole, regions, tmp_path, monkeypatch, capsys):
+def test_real_data_reads_a_folder_and_resumes(whole, regions, tmp_path, monkeypatch):
     (tmp_path / "town").mkdir()
     (tmp_path / "cases.json").write_text(
         json.dumps({"town": {"formula": "y ~ x1 + x2", "bandwidth": 0.5}})
@@ -17,9 +17,16 @@ def test_real_data_reads_a_folder(whole, regions, tmp_path, monkeypatch, capsys)
     table = pd.DataFrame(whole).assign(x_m=whole.geometry.x, y_m=whole.geometry.y)
     table.drop(columns="geometry").to_csv(tmp_path / "town" / "points.csv", index=False)
     regions.set_crs(2100).to_file(tmp_path / "town" / "regions.gpkg")
-    monkeypatch.setattr(sys, "argv", ["real_data", str(tmp_path), "--masks", "2", "1"])
+    folders = [f"--{name}={tmp_path}" for name in ("data", "runs", "store")]
+    arguments = ["real_data", "models", "radius", *folders, "--jobs=1", "--masks", "2", "1"]
+    monkeypatch.setattr(sys, "argv", arguments)
     real_data.main()
-    assert float(capsys.readouterr().out.split()[-2]) < 1
+    first = pd.read_csv(tmp_path / "real_models.csv")
+    gaps = first.query("design == 'band' and model == 'lag' and quantity == 'rho'")
+    assert gaps.set_index("method")["gap"][["cmi", "srem", "cip"]].idxmin() == "cmi"
+    monkeypatch.setattr(real_data.pc, "impute", None)
+    real_data.main()
+    assert pd.read_csv(tmp_path / "real_models.csv").equals(first)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="measures memory as Unix does")
@@ -27,7 +34,8 @@ def test_speed_times_the_same_model_as_its_peer():
     from benchmarks import speed
 
     case = speed.load(250)
-    assert speed.measure(case, "ncm")[2] == pytest.approx(speed.measure(case, "spreg")[2], abs=1e-5)
+    ours, theirs = (speed.measure(case, speed.Job(250, each))[2] for each in ("ncm", "spreg LU"))
+    assert ours == pytest.approx(theirs, abs=1e-5)
 
 
 def test_smaller_studies():
@@ -36,10 +44,15 @@ def test_smaller_studies():
     assert bias["FullML"] < bias["masked points"]
 
 
+def test_simulated_regressors_of_place_are_recovered():
+    pytest.importorskip("rasterio")
+    assert simulation.place_errors(0).query("method == 'cmi'")["bias_pct"].abs().max() < 30
+
+
 def test_the_accuracy_page_holds_the_stored_figures(monkeypatch, capsys, pytestconfig):
     monkeypatch.setattr(tables.pyplot, "savefig", lambda *given, **options: None)
     tables.main()
     rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")]
-    page = (pytestconfig.rootpath / "docs" / "accuracy.md").read_text(encoding="utf-8").lower()
+    page = (pytestconfig.rootpath / "docs" / "accuracy.md").read_text(encoding="utf-8")
     assert len(rows) > 40
-    assert [row for row in rows if row.lower() not in page] == []
+    assert [row for row in rows if row not in page] == []
