@@ -34,7 +34,7 @@ STRESS = [
     BASE.replace(name="smooth x", regressor_range=1.5),
     BASE.replace(name="n = 5,000", n=5000, bandwidth=0.125, hexagon_side=0.5),
 ]
-CORRELATED = BASE.replace(n=500, regressor_range=0.5)
+CORRELATED = BASE.replace(n=500, regressor_range=1.5, regressor_nugget=0.4)
 THETA = (0.5, -0.5)
 BY_MODEL = [
     *(CORRELATED.replace(name=model, model=model) for model in ("lag", "error")),
@@ -43,7 +43,7 @@ BY_MODEL = [
 MODELS = [
     *BY_MODEL,
     *(design.replace(name=f"{design.name}, k = 8", k=8) for design in BY_MODEL[:3]),
-    BY_MODEL[2].replace(name="durbin, smooth x", regressor_range=1.5),
+    BY_MODEL[2].replace(name="durbin, smooth x", regressor_nugget=0.0),
 ]
 PLACE_SLOPES = pd.Series({"np.log(to_station)": -1.0, "flooded": -2.0, "height": 1.0})
 

@@ -64,10 +64,10 @@ def check_number(name: str, value: Any, low: float = 0, high: float = math.inf) 
     return float(value)
 
 
-def check_share(value: Any) -> None:
+def check_share(value: Any, name: str = "share") -> None:
     """Refuse a share that is not from 0 to 1, both included."""
     if value not in (0, 1):
-        check_number("share", value, 0, 1)
+        check_number(name, value, 0, 1)
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:

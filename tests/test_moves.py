@@ -12,7 +12,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
 import pysal_coarse as pc
-from pysal_coarse.imputation._columns import regressors_only
+from pysal_coarse.imputation._columns import at_origin, regressors_only, summarise
+from pysal_coarse.imputation._durbin import RHO_GRID, Durbin
 from pysal_coarse.imputation._family import Family
 from pysal_coarse.imputation._logit import fit_logit
 from pysal_coarse.imputation._posterior import SCALES, Evidence, Prior
@@ -151,3 +152,20 @@ def test_five_thousand_rows_on_one_spot_move_like_any_others():
     chain.sweep(tries=3)
     expected = rule.matrix(chain.state.xy).lag(chain.state.own[:, X].astype(float))
     np.testing.assert_allclose(chain.state.lag[:, X], expected, atol=1e-3)
+
+
+def test_the_durbin_model_gives_islands_the_lag_that_spreg_does(rng):
+    xy, x = rng.uniform(0, 12, (150, 2)), 3 + rng.standard_normal((150, 2))
+    w = dense.weights(xy, 0.9)
+    y = np.linalg.solve(np.eye(150) - 0.5 * w, x.sum(axis=1) + w @ x[:, 0] + rng.normal(size=150))
+    columns = summarise(y, x, np.argsort(cdist(xy, xy))[:, 1:4], np.arange(150), None, None)
+    own = columns.at(np.arange(150)).astype(float)
+    both, log_det = (
+        np.hstack([own, w @ own]),
+        np.linalg.slogdet(np.eye(150) - RHO_GRID[:, None, None] * w)[1],
+    )
+    durbin = Durbin(columns.used, columns.y_loadings, log_det, at_origin(own, y, x))
+    expected = dense.fit(y, np.column_stack([np.ones(150), x, w @ x]), w)[0][-1]
+    assert (w.sum(axis=1) == 0).sum() > 5
+    # The adjustment for smooth regressors adds a little.
+    assert durbin.fit(both.T @ both).rho == pytest.approx(expected + 0.005, abs=0.01)

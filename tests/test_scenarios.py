@@ -69,3 +69,12 @@ def test_a_block_pattern_hides_neighbours_together():
 def test_bad_settings(changes, message):
     with pytest.raises(ValueError, match=message):
         BASE.replace(**changes)
+
+
+def test_a_nugget_makes_neighbours_less_alike():
+    def likeness(nugget):
+        design = pc.study.scenario("A", n=600, regressor_range=1.5, regressor_nugget=nugget)
+        data = design.simulate(0, hide=False)[0]
+        return np.corrcoef(data["x1"], pc.NearestW(data, k=1).sparse @ data["x1"])[0, 1]
+
+    assert [likeness(nugget) for nugget in (0, 0.5, 1)] == pytest.approx([1, 0.5, 0], abs=0.15)

@@ -41,7 +41,7 @@ def sample(problem: Problem, settings: Sampling, seed: int, workers: Workers) ->
         workers,
         absorb=design.absorb if design.effects else None,
         moving=problem.moving,
-        island_lag=design.shift,
+        islands=design.islands,
         n_imputations=settings.n_imputations,
         n_rounds=settings.n_rounds,
     )

@@ -28,6 +28,9 @@ _VARIANCE_FLOOR = 1e-3  # holds features that hardly vary, such as islands in a 
 _SURROGATE_SPREAD = 0.3  # under a sharper proposal, rows stay at sites that it shuns
 _SURROGATE_ROUNDS = 2  # it only steers proposals, so a rough fit will do
 _CASES_FOR_VARIANCE = 1000
+_FEW_CASES = 150  # fewer teach little, so the prior tightens in proportion
+# Beyond this rho the determinant matters, and the density's features must stand in for it.
+_STRONG_DEPENDENCE = 0.6
 # Where x clusters most sites are hopeless, and few cases need better alternatives than those.
 _CANDIDATES, _MOST_CASES_TO_STEER = 60, 750
 _MOVES_PER_SWEEP = 2.2  # accepted for each mover, on average; nine in ten then move
@@ -55,6 +58,7 @@ class Effort(NamedTuple):
 class Calibration:
     """What all chains of one problem share. Without ``durbin``, the prior's centre is 0.
 
+    ``island_lag`` is an island's lag of each column, if that is not the mean.
     ``x_clusters`` tells whether located neighbours are clearly alike in x.
     """
 
@@ -65,7 +69,7 @@ class Calibration:
     cases: Ints
     effort: Effort
     durbin: Durbin | None
-    island_lag: float = 0.0
+    island_lag: Floats | None = None
     x_clusters: bool = True
 
     @property
@@ -93,16 +97,21 @@ class Calibration:
         weights = self.durbin.fit(products).weights
         return self.family.scores(weights, np.append(lanes, WIDTH + lanes))
 
-    def posteriors(self, evidence: Evidence, rng: np.random.Generator) -> Iterator[Posterior]:
+    def posteriors(
+        self, evidence: Evidence, rng: np.random.Generator, settled: bool = True
+    ) -> Iterator[Posterior]:
         """Weigh the evidence against the prior, each time with a new draw of its scales.
 
-        Unless the regression is trusted, its scores are left to the data.
+        Unless the regression is trusted, its scores are left to the data. Until a chain
+        has ``settled``, its dependence may be stronger than it seems.
         """
         family, share = self.family, self.share_located
         scores = None if self.trusts(evidence) else self.scores(evidence.products)
-        priors = [Prior.of(family, evidence.variance, scores, each) for each in DENSITY_SCALES]
         fit = None if self.durbin is None else self.durbin.fit(evidence.products)
         centre = self.centre(None if fit is None else fit.weights)
+        strong = not settled or (fit is not None and abs(fit.rho) > _STRONG_DEPENDENCE)
+        densities = DENSITY_SCALES[-1:] if strong else DENSITY_SCALES
+        priors = [Prior.of(family, evidence.variance, scores, each) for each in densities]
         odds = np.array([evidence.for_scales(family, prior, centre, share) for prior in priors])
         while True:
             drawn = np.argmax(odds + rng.gumbel(size=odds.shape))
@@ -183,6 +192,7 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
         durbin, (gaps, offsets) = model.durbin, _contrast(model, chain, cases, turn > 0, rng)
         if turn == 0:
             variance, count = _variance(gaps), model.cases.size / cases.size
+            variance *= max(_FEW_CASES / cases.size, 1.0) ** 2
             precision = Prior.of(family, variance, None, 1.0).precision(1.0)
         if turn < _SURROGATE_ROUNDS:
             surrogate = _fit_surrogate(family, gaps, offsets, variance, surrogate)
@@ -192,7 +202,7 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
         kurtosis = 0.0 if weights is None else Durbin.kurtosis(chain.state, weights, cases)
         score = near.gradient_at(np.zeros(eta.size))
         found.append(Evidence(score, near.information, variance, products, kurtosis))
-        posterior = next(model.posteriors(found[-1], rng))
+        posterior = next(model.posteriors(found[-1], rng, settled=turn >= rounds // 3))
         precision = posterior.prior_precision
         for sweep in range(effort.sweeps):
             if sweep and durbin is not None:

@@ -167,6 +167,15 @@ def summarise(
     return Columns(unit_factor, site_factor, mixing, used, loadings)
 
 
+def at_origin(values: Floats, y: Floats, x: Floats) -> Floats:
+    """Return the values that a unit would carry if its y and x were 0."""
+    table = np.column_stack([y, x])
+    table = table / np.where(table.std(axis=0) > 0, table.std(axis=0), 1.0)
+    centred = table - table.mean(axis=0)
+    slopes = np.linalg.lstsq(centred.T @ centred, centred.T @ values, rcond=1e-12)[0]
+    return values.mean(axis=0) - table.mean(axis=0) @ slopes
+
+
 def regressors_only(directions: Floats) -> Columns:
     """Return columns that know nothing of y."""
     factor, lanes = np.zeros((len(directions), WIDTH), np.float32), directions.shape[1]

@@ -53,37 +53,43 @@ class Fit:
 class Durbin:
     """Fits on any map. ``log_det`` holds one typical map's, at each rho of ``RHO_GRID``.
 
-    ``island_lag`` is an island's lag of the standardised y. With None, islands have an
+    ``island_lag`` is an island's lag of each column. With None, islands have an
     intercept of their own.
     """
 
     used: Bools
     y_loadings: tuple[float, float]
     log_det: Floats
-    island_lag: float | None = None
+    island_lag: Floats | None = None
 
     @functools.cached_property
     def _own(self) -> Ints:
         return np.setdiff1d(np.flatnonzero(self.used), RESIDUAL)
 
     @functools.cached_property
-    def _outcomes(self) -> Floats:
-        """The weights that give y, and its lag but for a constant."""
-        outcomes = np.zeros((2 * WIDTH, 2))
-        outcomes[[RESIDUAL, FITTED], 0] = self.y_loadings
-        outcomes[[WIDTH + RESIDUAL, WIDTH + FITTED], 1] = self.y_loadings
-        outcomes[WIDTH + CONSTANT, 1] = -(self.island_lag or 0.0)
-        return outcomes
+    def _terms(self) -> Floats:
+        """As columns, the weights that give each own value, and each lag but for a constant."""
+        terms = np.eye(2 * WIDTH)
+        if self.island_lag is not None:
+            terms[WIDTH + CONSTANT, WIDTH + RESIDUAL :] = -self.island_lag[RESIDUAL:]
+        return terms
 
-    def for_islands(self, products: Floats, island_lag: float) -> "Durbin":
+    @functools.cached_property
+    def _outcomes(self) -> Floats:
+        """The weights that give y, and its lag."""
+        lanes = np.array([RESIDUAL, FITTED])
+        return np.column_stack([self._terms[:, at + lanes] @ self.y_loadings for at in (0, WIDTH)])
+
+    def for_islands(self, products: Floats, island_lag: Floats | None) -> "Durbin":
         """Return the model whose islands have this lag, or the mean, unless neither will do.
 
         A free intercept is the last resort: under strong dependence it can make islands
         the home of the most extreme rows, a state that the chain does not leave.
         """
+        lags = [np.zeros(WIDTH)] if island_lag is None else [island_lag, np.zeros(WIDTH)]
+        models = [replace(self, island_lag=lag) for lag in (*lags, None)]
         if products[WIDTH, WIDTH] > products[0, 0] - 0.5:  # there are none
-            return replace(self, island_lag=island_lag)
-        models = [replace(self, island_lag=lag) for lag in dict.fromkeys([island_lag, 0.0, None])]
+            return models[0]
         likelihoods = np.array([model.fit(products).log_likelihood for model in models])
         likelihoods[-1] -= _FREE_ISLANDS_CHI_SQUARE / 2
         return models[int(likelihoods.argmax())]
@@ -109,14 +115,14 @@ class Durbin:
         """Fit the model, or with ``lagged_x=False`` the lag model."""
         first = int(self.island_lag is not None)  # the constant's lag is the islands' intercept
         n, lags = products[0, 0], WIDTH + self._own[first : None if lagged_x else 1]
-        columns = np.append(self._own, lags)
-        gram = products[columns[:, None], columns] + _RIDGE * n * np.eye(columns.size)
-        root = np.zeros((2 * WIDTH, columns.size))
-        root[columns] = np.linalg.inv(np.linalg.cholesky(gram)).T
+        columns = self._terms[:, np.append(self._own, lags)]
+        count = columns.shape[1]
+        gram = columns.T @ products @ columns + _RIDGE * n * np.eye(count)
+        root = columns @ np.linalg.inv(np.linalg.cholesky(gram)).T
         left = self._outcomes - root @ (root.T @ (products @ self._outcomes))
         squares = (left.T @ products @ left).ravel()[[0, 1, 3]]
         at_grid = np.maximum(squares @ _POWERS, 1e-12 * n)
-        density = self.log_det - (n - columns.size) / 2 * np.log(at_grid)
+        density = self.log_det - (n - count) / 2 * np.log(at_grid)
         density += self._adjustment(products, lagged_x)
         top = min(max(int(density.argmax()), 1), RHO_GRID.size - 2)
         (a, b, c), (low, middle, high) = RHO_GRID[top - 1 : top + 2], density[top - 1 : top + 2]

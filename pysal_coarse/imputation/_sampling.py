@@ -19,7 +19,7 @@ from ..sampler._lanes import WIDTH
 from ..sampler._markov import Chain
 from ..weights._rule import Rule
 from ._calibration import Calibration, Effort, Warm, calibrate
-from ._columns import clearly_clustered, summarise
+from ._columns import at_origin, clearly_clustered, summarise
 from ._durbin import RHO_GRID, Durbin
 from ._family import Family
 from ._moving import Moving, factorise
@@ -109,7 +109,7 @@ def _calibration(
     workers: Workers,
     absorb: Callable[[Floats], Floats] | None,
     moving: Moving | None,
-    island_lag: float | None,
+    islands: str,
     notes: list[str],
 ) -> Calibration:
     rows = choose_cases(locations, rng)
@@ -141,7 +141,7 @@ def _calibration(
         cases,
         choose_effort(cases.size, locations.n_coarsened),
         Durbin(columns.used, columns.y_loadings, spectrum.log_det(RHO_GRID)),
-        0.0 if island_lag is None else float((island_lag - y.mean()) / y.std()),
+        at_origin(columns.at(start), y[order], x[order]) if islands == "zero" else None,
         x_clusters,
     )
 
@@ -212,18 +212,17 @@ def draw_places(
     *,
     absorb: Callable[[Floats], Floats] | None = None,
     moving: Moving | None = None,
-    island_lag: float | None = None,
+    islands: str = "mean",
     n_imputations: int | None = None,
     n_rounds: int | None = None,
 ) -> Placings:
     """Impute the places of the coarsened rows.
 
-    ``absorb`` takes fixed effects out of columns. ``island_lag`` is an island's lag of y,
-    by default y's mean.
+    ``absorb`` takes fixed effects out of columns.
     """
     schedule, rng = plan(locations, n_imputations, n_rounds), stream(seed, "cmi")
     notes = _check_located(locations, x.shape[1])
-    model = _calibration(y, x, locations, rule, rng, workers, absorb, moving, island_lag, notes)
+    model = _calibration(y, x, locations, rule, rng, workers, absorb, moving, islands, notes)
     evidence, starts = calibrate(model, schedule.warm_up, seed, workers)
     model = model.on_map(evidence.products)
     impute = functools.partial(_impute, model, evidence, starts, schedule, seed)

@@ -84,6 +84,8 @@ class Scenario:
         If given, the k nearest rows are the neighbours, and ``bandwidth`` is not used.
     pattern : {"random", "building", "block", "sparse"}
         Which rows are hidden together, as in :func:`~pysal_coarse.coarsen`.
+    regressor_nugget : float
+        The share of a correlated regressor's variance that is each row's own.
 
     Examples
     --------
@@ -114,6 +116,7 @@ class Scenario:
     theta: tuple[float, float] = (0.0, 0.0)
     k: int | None = None
     pattern: str = "random"
+    regressor_nugget: float = 0.0
 
     def __post_init__(self) -> None:
         check_count("n", self.n, least=10)
@@ -121,6 +124,7 @@ class Scenario:
         for name in ("sigma2", "hexagon_side"):
             check_number(name, getattr(self, name))
         check_share(self.share)
+        check_share(self.regressor_nugget, "regressor_nugget")
         if self.error_df is not None:
             check_number("error_df", self.error_df, low=2)
         check_choice("coarsening", self.coarsening, ("random", *_RANGES))
@@ -183,6 +187,8 @@ class Scenario:
                 self._xy, self._xy, make_kernel("triangular", self.regressor_range)
             )
             x = smoothed @ x / np.sqrt((smoothed * smoothed).sum(axis=1))[:, None]
+            own = stream(self.design_seed, "nugget").standard_normal((self.n, 2))
+            x = np.sqrt(1 - self.regressor_nugget) * x + np.sqrt(self.regressor_nugget) * own
         return self.regressor_mean + x * self.regressor_sd
 
     @functools.cached_property
