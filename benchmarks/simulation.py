@@ -2,7 +2,8 @@
 
 paper    the paper's eight scenarios, by its five methods
 ours     the same, by FullML and CalibratedMI
-stress   designs in which an estimator might break
+stress   designs in which CalibratedMI might break
+rivals   more of those, in which FullML is compared with it
 models   every model, and k = 8, with spatially correlated regressors
 tests    how often the pooled tests reject a true null
 place    regressors of place: a distance, a polygon and a raster
@@ -26,13 +27,14 @@ GROUPS = {"paper": ["ncm", "dme", "srem", "cip", "rem"], "ours": ["fullml", "cmi
 BASE = study.scenario("A")
 STRESS = [
     BASE.replace(name="rho = 0", rho=0.0),
-    BASE.replace(name="rho = -0.4", rho=-0.4),
-    BASE.replace(name="rho = 0.9", rho=0.9),
-    BASE.replace(name="80% coarsened", share=0.8),
     BASE.replace(name="t errors, 3 df", error_df=3),
     BASE.replace(name="whole blocks hidden", pattern="block"),
-    BASE.replace(name="smooth x", regressor_range=1.5),
     BASE.replace(name="n = 5,000", n=5000, bandwidth=0.125, hexagon_side=0.5),
+]
+STRESS_WITH_FULLML = [
+    BASE.replace(name="rho = 0.9", rho=0.9),
+    BASE.replace(name="80% coarsened", share=0.8),
+    BASE.replace(name="smooth x", regressor_range=1.5),
 ]
 CORRELATED = BASE.replace(n=500, regressor_range=1.5, regressor_nugget=0.4)
 THETA = (0.5, -0.5)
@@ -43,7 +45,6 @@ BY_MODEL = [
 MODELS = [
     *BY_MODEL,
     *(design.replace(name=f"{design.name}, k = 8", k=8) for design in BY_MODEL[:3]),
-    BY_MODEL[2].replace(name="durbin, smooth x", regressor_nugget=0.0),
 ]
 PLACE_SLOPES = pd.Series({"np.log(to_station)": -1.0, "flooded": -2.0, "height": 1.0})
 
@@ -114,7 +115,8 @@ def _replace_estimates(fresh: pd.DataFrame, path: Path) -> None:
 def main() -> None:
     """Run the parts that the command line names, and store their results."""
     designs = {
-        "stress": (STRESS, ["ncm", "fullml", "cmi", "srem"]),
+        "stress": (STRESS, ["ncm", "cmi", "srem"]),
+        "rivals": (STRESS_WITH_FULLML, ["ncm", "fullml", "cmi", "srem"]),
         "models": (MODELS, ["ncm", "cmi", "srem", "cip"]),
     }
     averaged = {

@@ -62,8 +62,10 @@ GROUPS = {
         for count in (5, 70)
     ],
     "dme": [Job("athens", "dme")],
-    "growth": [Job(size, "cmi", k=k) for k in (None, 8) for size in (25_000, 250_000)],
-    "million": [Job(size, "all", k=k) for k in (None, 8) for size in (100_000, 1_000_000)],
+    "growth": [Job(25_000, "cmi", k=k) for k in (None, 8)],
+    "million": [
+        Job(size, "cmi", "durbin_error", k) for k in (None, 8) for size in (100_000, 1_000_000)
+    ],
 }
 
 
@@ -139,13 +141,13 @@ def _call(case: cases.Case, job: Job) -> Callable[[], float]:
 def measure(case: cases.Case, job: Job) -> tuple[float, float, float]:
     """Return the seconds, the peak memory of the process in GB, and rho or lambda."""
     if job.method == "R":
-        seconds, rho = min(peers.in_r(case, job.model, job.k) for _ in range(2))
+        seconds, rho = peers.in_r(case, job.model, job.k)
         return seconds, np.nan, rho
     warnings.simplefilter("ignore")
     times, call = [], _call(case, job)
     with contextlib.redirect_stdout(io.StringIO()):
         _call(load(250), job._replace(twist=""))()  # imports, and loads the compiled code
-        while len(times) < 7 and sum(times) < 7:
+        while len(times) < 7 and sum(times) < 4:
             start = time.perf_counter()
             rho = call()
             times.append(time.perf_counter() - start)

@@ -71,6 +71,7 @@ def simulated_tables(summary: pd.DataFrame) -> dict[str, str]:
     stress, models, tests, place = (
         pd.read_csv(STORE / f"{name}.csv") for name in ("stress", "models", "tests", "place")
     )
+    stress = pd.concat([stress, pd.read_csv(STORE / "rivals.csv")])
     lagged = models.query("method == 'CalibratedMI' and quantity in ['theta1', 'theta2']")
     place = place.replace({"method": LABELS})
     whole, relative = "{bias:+.3f} / {rmse:.3f} / {coverage_pct:.0f}", "{bias_pct:+.1f} / "

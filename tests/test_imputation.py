@@ -31,7 +31,7 @@ def places():
 
 @pytest.fixture(scope="module")
 def few():
-    return pc.impute("y ~ x1 + x2", DATA, n_imputations=5, **OPTIONS | {"bandwidth": None, "k": 6})
+    return pc.impute("y ~ x1 + x2", DATA, n_imputations=8, **OPTIONS | {"bandwidth": None, "k": 6})
 
 
 @pytest.fixture
@@ -153,7 +153,7 @@ def test_apply_pools_spregs_estimators_row_by_row(few, kind, capsys):
     tables = [model.output.sort_index() for model in fits]
     betas = np.array([table["coefficients"] for table in tables], dtype=float)
     errors = np.array([table["std_err"] for table in tables], dtype=float)
-    wanted = np.sqrt(np.mean(errors**2, axis=0) + 1.2 * betas.var(axis=0, ddof=1))
+    wanted = np.sqrt(np.mean(errors**2, axis=0) + (1 + 1 / 8) * betas.var(axis=0, ddof=1))
     assert pooled.betas.ravel() == pytest.approx(betas.mean(axis=0))
     assert pooled.std_err == pytest.approx(wanted, nan_ok=True)
     assert all("lambda" in name for name in np.array(pooled.name_x)[np.isnan(wanted)])

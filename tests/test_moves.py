@@ -120,7 +120,9 @@ def test_logit_finds_the_posterior_mode(rng):
 
 
 def test_odds_of_scales_are_the_marginal_likelihood(rng):
-    family = Family.of(np.arange(8) < 4, islands=True, moving=False, x_clusters=True)
+    family = Family.of(
+        np.arange(8) < 4, np.ones(8, bool), islands=True, moving=False, x_clusters=True
+    )
     count = family.position.size
     root = rng.standard_normal((3 * count, count))
     evidence = Evidence(rng.standard_normal(count), root.T @ root, np.ones(count), None, 0.0)

@@ -18,6 +18,7 @@ from ..sampler._terms import CONSTANT, FITTED, RESIDUAL
 FIRST_REGRESSOR = FITTED + 1
 ROOM = WIDTH - FIRST_REGRESSOR
 _NEGLIGIBLE = 1e-8  # a variance, beside that of a standardised column
+_SMOOTH = 0.2  # such a variance of the gap to the neighbours: nearly a function of place
 
 
 class Factored(NamedTuple):
@@ -73,6 +74,12 @@ def clearly_clustered(x: Floats, near: Ints) -> Floats:
     directions, likeness = clustered_directions(x, near, x[:, :0])
     # Chance alone gives a largest eigenvalue of about sqrt(K / n).
     return directions[:, likeness > (2.0 + np.sqrt(x.shape[1])) / np.sqrt(len(near))]
+
+
+def smooth_lanes(values: Floats, near: Ints) -> Bools:
+    """Mark the standardised columns that hardly differ between located neighbours."""
+    gaps = values[: len(near)] - values[near].mean(axis=1)
+    return np.mean(gaps**2, axis=0) < _SMOOTH
 
 
 def _slopes(y: Floats, x: Floats) -> Floats:

@@ -41,8 +41,14 @@ class Family:
     group: Ints
 
     @classmethod
-    def of(cls, used: Bools, *, islands: bool, moving: bool, x_clusters: bool) -> "Family":
-        """List the features of the lanes that are ``used``."""
+    def of(
+        cls, used: Bools, smooth: Bools, *, islands: bool, moving: bool, x_clusters: bool
+    ) -> "Family":
+        """List the features of the lanes that are ``used``.
+
+        Only ``smooth`` lanes are tied to their lags. In a rougher one that would hold down
+        the lag's own variance, from which the coefficient of a lagged regressor is learnt.
+        """
         lanes = np.flatnonzero(used).tolist()
         found: dict[tuple[int, int], Group] = {}
         for a in lanes:
@@ -55,7 +61,7 @@ class Family:
                 if moving and a <= b != CONSTANT:
                     found[t.OWN_OWN + a, b] = _product_group(a, b)
             found[t.MODIFIER_OWN + t.SPARSE, a] = _product_group(CONSTANT, a)
-            if a > RESIDUAL:
+            if a > RESIDUAL and smooth[a]:
                 found[t.GAP, a] = found[t.SPARSE_GAP, a] = likeness
             for first in range(t.LIKENESS, t.N_ROWS, t.ROWS_PER_SCALE):
                 found[first + t.TRAIT, a] = _product_group(CONSTANT, a)

@@ -19,7 +19,7 @@ from ..sampler._lanes import WIDTH
 from ..sampler._markov import Chain
 from ..weights._rule import Rule
 from ._calibration import Calibration, Effort, Warm, calibrate
-from ._columns import at_origin, clearly_clustered, summarise
+from ._columns import at_origin, clearly_clustered, smooth_lanes, summarise
 from ._durbin import RHO_GRID, Durbin
 from ._family import Family
 from ._moving import Moving, factorise
@@ -131,17 +131,23 @@ def _calibration(
     cases = np.sort(undo[rows])
     cases = cases[setting.pool[cases, 0] < setting.pool[cases, 1]]
     x_clusters = clearly_clustered(x[order], around.neighbours(n_fixed)).size > 0
+    own = columns.at(start)
+    smooth = smooth_lanes(own, around.neighbours(n_fixed))
     return Calibration(
         setting,
         lay_out(setting, columns, rule, start, around),
         around,
         Family.of(
-            columns.used, islands=rule.k is None, moving=moving is not None, x_clusters=x_clusters
+            columns.used,
+            smooth,
+            islands=rule.k is None,
+            moving=moving is not None,
+            x_clusters=x_clusters,
         ),
         cases,
         choose_effort(cases.size, locations.n_coarsened),
         Durbin(columns.used, columns.y_loadings, spectrum.log_det(RHO_GRID)),
-        at_origin(columns.at(start), y[order], x[order]) if islands == "zero" else None,
+        at_origin(own, y[order], x[order]) if islands == "zero" else None,
         x_clusters,
     )
 

@@ -65,7 +65,7 @@ def learn_prior(x: Floats, locations: Locations, rule: Rule, seed: int, workers:
     if around is None:
         return Prior(setting, layout, no_coefficients(), no_coefficients(), tuple(notes))
 
-    family = Family.of(columns.used, islands=True, moving=False, x_clusters=True)
+    family = Family.of(columns.used, columns.used, islands=True, moving=False, x_clusters=True)
     cases = np.argsort(order)[rows]
     effort = choose_effort(cases.size, locations.n_coarsened)
     model = Calibration(setting, layout, around, family, np.sort(cases), effort, None)
