@@ -16,8 +16,9 @@ from .cases import Case
 
 
 def _arrays(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """Centre y and x, so that the lag of 0 which the peers give an island is the mean."""
     y, x = formulaic.model_matrix(case.formula, pd.DataFrame(case.data), context={"np": np})
-    return y.to_numpy() - y.to_numpy().mean(), x.to_numpy()[:, 1:]
+    return y.to_numpy() - y.to_numpy().mean(), (x - x.mean()).to_numpy()[:, 1:]
 
 
 def require_r() -> None:
