@@ -17,7 +17,7 @@ from .._random import stream
 from .._typing import Floats, Ints
 from ..sampler._lanes import WIDTH
 from ..sampler._markov import Chain, Layout, extra_tries, how_stuck
-from ._durbin import Durbin
+from ._durbin import Durbin, Fit
 from ._family import Family
 from ._logit import fit_logit
 from ._posterior import DENSITY_SCALES, PAIR_WEIGHT, SCALES, Evidence, Posterior, Prior
@@ -29,8 +29,6 @@ _SURROGATE_SPREAD = 0.3  # under a sharper proposal, rows stay at sites that it 
 _SURROGATE_ROUNDS = 2  # it only steers proposals, so a rough fit will do
 _CASES_FOR_VARIANCE = 1000
 _FEW_CASES = 150  # fewer teach little, so the prior tightens in proportion
-# Beyond this rho the determinant matters, and the density's features must stand in for it.
-_STRONG_DEPENDENCE = 0.6
 # Where x clusters most sites are hopeless, and few cases need better alternatives than those.
 _CANDIDATES, _MOST_CASES_TO_STEER = 60, 750
 _MOVES_PER_SWEEP = 2.2  # accepted for each mover, on average; nine in ten then move
@@ -60,6 +58,7 @@ class Calibration:
 
     ``island_lag`` is an island's lag of each column, if that is not the mean.
     ``x_clusters`` tells whether located neighbours are clearly alike in x.
+    ``determinant_share`` is the part of the log-determinant that a unit of sparsity bears.
     """
 
     setting: Setting
@@ -71,23 +70,29 @@ class Calibration:
     durbin: Durbin | None
     island_lag: Floats | None = None
     x_clusters: bool = True
+    determinant_share: float = 0.0
 
     @property
     def share_located(self) -> float:
         """The share of the rows that have a point."""
         return self.setting.n_fixed / self.setting.order.size
 
-    def on_map(self, products: Floats) -> "Calibration":
+    def on_map(self, products: Floats, settled: bool = True) -> "Calibration":
         """Return the model with the Durbin model's islands treated as suits this map."""
         if self.durbin is None:
             return self
-        return replace(self, durbin=self.durbin.for_islands(products, self.island_lag))
+        return replace(self, durbin=self.durbin.for_islands(products, self.island_lag, settled))
 
-    def centre(self, weights: Floats | None) -> Floats:
-        """Return the coefficients that a Durbin model implies."""
-        if weights is None:
+    def fit(self, products: Floats) -> Fit | None:
+        """Fit the Durbin model, if there is one."""
+        return None if self.durbin is None else self.durbin.fit(products)
+
+    def centre(self, fit: Fit | None, weights: Floats | None = None) -> Floats:
+        """Return the coefficients that a Durbin fit implies, at its mode or at other weights."""
+        if fit is None:
             return np.zeros(self.family.position.size)
-        return self.family.implied(weights)
+        of_errors = self.family.implied(fit.weights if weights is None else weights)
+        return of_errors + self.family.sparsity * self.determinant_share * fit.log_det
 
     def scores(self, products: Floats) -> Floats | None:
         """Return the combinations of features that are the Durbin model's scores."""
@@ -97,21 +102,15 @@ class Calibration:
         weights = self.durbin.fit(products).weights
         return self.family.scores(weights, np.append(lanes, WIDTH + lanes))
 
-    def posteriors(
-        self, evidence: Evidence, rng: np.random.Generator, settled: bool = True
-    ) -> Iterator[Posterior]:
+    def posteriors(self, evidence: Evidence, rng: np.random.Generator) -> Iterator[Posterior]:
         """Weigh the evidence against the prior, each time with a new draw of its scales.
 
-        Unless the regression is trusted, its scores are left to the data. Until a chain
-        has ``settled``, its dependence may be stronger than it seems.
+        Unless the regression is trusted, its scores are left to the data.
         """
         family, share = self.family, self.share_located
         scores = None if self.trusts(evidence) else self.scores(evidence.products)
-        fit = None if self.durbin is None else self.durbin.fit(evidence.products)
-        centre = self.centre(None if fit is None else fit.weights)
-        strong = not settled or (fit is not None and abs(fit.rho) > _STRONG_DEPENDENCE)
-        densities = DENSITY_SCALES[-1:] if strong else DENSITY_SCALES
-        priors = [Prior.of(family, evidence.variance, scores, each) for each in densities]
+        centre = self.centre(self.fit(evidence.products))
+        priors = [Prior.of(family, evidence.variance, scores, each) for each in DENSITY_SCALES]
         odds = np.array([evidence.for_scales(family, prior, centre, share) for prior in priors])
         while True:
             drawn = np.argmax(odds + rng.gumbel(size=odds.shape))
@@ -188,7 +187,7 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     queue = np.resize(rng.permutation(model.cases), (rounds, effort.cases))
     products = Durbin.products(chain.state)
     for turn, cases in enumerate(np.sort(queue)):
-        model = model.on_map(products)
+        model = model.on_map(products, settled=turn >= rounds // 3)
         durbin, (gaps, offsets) = model.durbin, _contrast(model, chain, cases, turn > 0, rng)
         if turn == 0:
             variance, count = _variance(gaps), model.cases.size / cases.size
@@ -197,17 +196,15 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
         if turn < _SURROGATE_ROUNDS:
             surrogate = _fit_surrogate(family, gaps, offsets, variance, surrogate)
             chain.surrogate = family.table(surrogate)
-        weights = None if durbin is None else durbin.fit(products).weights
-        near = fit_logit(gaps, offsets, count, eta, model.centre(weights), precision / PAIR_WEIGHT)
-        kurtosis = 0.0 if weights is None else Durbin.kurtosis(chain.state, weights, cases)
+        fit = model.fit(products)
+        near = fit_logit(gaps, offsets, count, eta, model.centre(fit), precision / PAIR_WEIGHT)
+        kurtosis = 0.0 if fit is None else Durbin.kurtosis(chain.state, fit.weights, cases)
         score = near.gradient_at(np.zeros(eta.size))
         found.append(Evidence(score, near.information, variance, products, kurtosis))
-        posterior = next(model.posteriors(found[-1], rng, settled=turn >= rounds // 3))
+        posterior = next(model.posteriors(found[-1], rng))
         precision = posterior.prior_precision
         for sweep in range(effort.sweeps):
-            if sweep and durbin is not None:
-                weights = durbin.fit(products).weights
-            eta = posterior.mean(model.centre(weights))
+            eta = posterior.mean(model.centre(model.fit(products) if sweep else fit))
             chain.coefficients = family.table(eta)
             acceptance = chain.sweep(effort.tries, effort.steps, effort.extra)
             products = Durbin.products(chain.state)

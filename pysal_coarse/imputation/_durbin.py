@@ -15,7 +15,8 @@ from ..sampler._terms import CONSTANT, FITTED, RESIDUAL, State
 
 RHO_GRID = np.tanh(np.linspace(-3.0, 3.8, 341))  # finer near 1, where standard errors are small
 _POWERS = np.array([np.ones_like(RHO_GRID), -2 * RHO_GRID, RHO_GRID**2])
-_FREE_ISLANDS_CHI_SQUARE = 11.0  # p = 0.001
+# By whether the chain has settled (p = 0.001); until then, many islands are misplaced rows.
+_OTHER_ISLANDS_CHI_SQUARE = {True: 11.0, False: 40.0}
 _RIDGE = 1e-7  # serves lags that repeat another column, as the constant's does without islands
 
 
@@ -31,6 +32,7 @@ class Fit:
     root: Floats
     n: float
     log_likelihood: float
+    log_det: float
 
     def _sum_of_squares(self, rho: float) -> float:
         return max(float(self.squares @ (1, -2 * rho, rho * rho)), 1e-12 * self.n)
@@ -80,18 +82,18 @@ class Durbin:
         lanes = np.array([RESIDUAL, FITTED])
         return np.column_stack([self._terms[:, at + lanes] @ self.y_loadings for at in (0, WIDTH)])
 
-    def for_islands(self, products: Floats, island_lag: Floats | None) -> "Durbin":
-        """Return the model whose islands have this lag, or the mean, unless neither will do.
+    def for_islands(self, products: Floats, island_lag: Floats | None, settled: bool) -> "Durbin":
+        """Return the model whose islands have this lag, unless the map clearly refutes it.
 
-        A free intercept is the last resort: under strong dependence it can make islands
-        the home of the most extreme rows, a state that the chain does not leave.
+        The mean or a free intercept then serves. Either, taken too early, draws rows that
+        suit it to islands, and so confirms itself.
         """
         lags = [np.zeros(WIDTH)] if island_lag is None else [island_lag, np.zeros(WIDTH)]
         models = [replace(self, island_lag=lag) for lag in (*lags, None)]
         if products[WIDTH, WIDTH] > products[0, 0] - 0.5:  # there are none
             return models[0]
         likelihoods = np.array([model.fit(products).log_likelihood for model in models])
-        likelihoods[-1] -= _FREE_ISLANDS_CHI_SQUARE / 2
+        likelihoods -= np.arange(len(models)) * _OTHER_ISLANDS_CHI_SQUARE[settled] / 2
         return models[int(likelihoods.argmax())]
 
     @staticmethod
@@ -130,7 +132,8 @@ class Durbin:
         curvature = max(2 * (slope - (high - middle) / (c - b)) / (c - a), 1.0)
         rho = min(max((a + b) / 2 + slope / curvature, a), c)
         likelihood = self.log_det[top] - n / 2 * np.log(at_grid[top])
-        return Fit(rho, curvature**-0.5, left[:, 0], left[:, 1], squares, root, n, likelihood)
+        y, lag = left.T
+        return Fit(rho, curvature**-0.5, y, lag, squares, root, n, likelihood, self.log_det[top])
 
     def dependence(self, products: Floats, share_observed: float) -> float:
         """Return a chi-square of about one degree of freedom against there being none.

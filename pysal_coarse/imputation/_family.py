@@ -121,6 +121,11 @@ class Family:
         table[t.LAG_OWN : t.LAG_OWN + WIDTH, CONSTANT] += table[t.LAG_LAG + CONSTANT]
         return table.ravel()[self.position]
 
+    @property
+    def sparsity(self) -> Bools:
+        """Mark the feature that is the sum of the units' sparsities."""
+        return self.position == (t.MODIFIER_OWN + t.SPARSE) * WIDTH + CONSTANT
+
     def table(self, coefficients: Floats) -> Floats:
         """Lay coefficients out for the sampler."""
         table = no_coefficients()

@@ -109,6 +109,10 @@ class Evidence(NamedTuple):
         of_free = pull @ np.linalg.solve(curvature, pull) - np.linalg.slogdet(curvature)[1]
         return evidence + of_free / 2
 
+    def size_of(self, change: Floats) -> float:
+        """Return about the variance of the log-odds that a change in eta adds among sites."""
+        return float(change**2 @ self.variance)
+
     def projection(self, directions: Floats) -> Floats:
         """Return the matrix that keeps of a change in eta what moves these sums of features.
 

@@ -16,7 +16,7 @@ from .._warnings import ConvergenceWarning, warn
 from ..locations._locations import Locations
 from ..models.algebra._determinant import spectrum_near
 from ..sampler._lanes import WIDTH
-from ..sampler._markov import Chain
+from ..sampler._markov import Chain, Layout
 from ..weights._rule import Rule
 from ._calibration import Calibration, Effort, Warm, calibrate
 from ._columns import at_origin, clearly_clustered, smooth_lanes, summarise
@@ -100,6 +100,16 @@ def _check_located(locations: Locations, n_regressors: int) -> list[str]:
     return []
 
 
+def _determinant_share(layout: Layout, site: Ints, rng: np.random.Generator) -> float:
+    """Spread the log-determinant over the units of a typical map.
+
+    Under a band, a unit with d neighbours bears nearly in proportion to 1 / (1 + d), which
+    is its sparsity.
+    """
+    total = float(Chain(layout, rng, site).state.sparsity.sum(dtype=float))
+    return 1 / total if total else 0.0
+
+
 def _calibration(
     y: Floats,
     x: Floats,
@@ -133,9 +143,10 @@ def _calibration(
     x_clusters = clearly_clustered(x[order], around.neighbours(n_fixed)).size > 0
     own = columns.at(start)
     smooth = smooth_lanes(own, around.neighbours(n_fixed))
+    layout = lay_out(setting, columns, rule, start, around)
     return Calibration(
         setting,
-        lay_out(setting, columns, rule, start, around),
+        layout,
         around,
         Family.of(
             columns.used,
@@ -149,6 +160,7 @@ def _calibration(
         Durbin(columns.used, columns.y_loadings, spectrum.log_det(RHO_GRID)),
         at_origin(own, y[order], x[order]) if islands == "zero" else None,
         x_clusters,
+        _determinant_share(layout, start[n_fixed:], rng) if rule.k is None else 0.0,
     )
 
 
@@ -186,10 +198,13 @@ def _impute(
     projection = evidence.projection(scores)
     for _ in range(number, schedule.imputations, _BRANCHES):
         posterior = next(posteriors)
-        deviation = projection @ posterior.deviation(paired) * (-1) ** number
+        whole = posterior.deviation(paired) * (-1) ** number
+        # Where few sites suit a row the logit is blind to much, and a projection can be huge.
+        deviation = min(whole, projection @ whole, key=evidence.size_of)
         for _ in range(schedule.rounds):
             for _ in range(effort.sweeps):
-                centre = model.centre(shrinkage * durbin.fit(products).draw(rng))
+                fit = durbin.fit(products)
+                centre = model.centre(fit, shrinkage * fit.draw(rng))
                 chain.coefficients = model.family.table(posterior.mean(centre) + deviation)
                 chain.sweep(effort.tries, effort.steps, effort.extra)
                 products = Durbin.products(chain.state)

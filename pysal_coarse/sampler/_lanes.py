@@ -110,6 +110,37 @@ def total(typing: Any, lanes: Any) -> Any:
     return types.float32(_LANES), emit
 
 
+@intrinsic
+def larger(typing: Any, left: Any, right: Any) -> Any:
+    """Return the larger number in each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *given), *given)
+
+    return _LANES(_LANES, _LANES), emit
+
+
+@intrinsic
+def at_most(typing: Any, left: Any, right: Any) -> Any:
+    """Return an integer whose bit k tells whether lane k is no larger on the left."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", *given), ir.IntType(WIDTH))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_LANES, _LANES), emit
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """Return the position of the lowest bit that is set."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.cttz(given[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit
+
+
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     @type_callable(operation)
     def typer(context: Any) -> Callable[..., Any]:
@@ -139,6 +170,12 @@ _define(operator.mul, "fmul")
 def zeros() -> Lanes:
     """Return lanes of zeros."""
     return pack(0, 0, 0, 0, 0, 0, 0, 0)
+
+
+@inlined
+def filled(number: float) -> Lanes:
+    """Return the number in every lane."""
+    return pack(number, number, number, number, number, number, number, number)
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 One search finds both the units near a place and those that reach it, however the
 density varies. Leaves are stretches of a Hilbert curve, and hold linked lists. Node i
-has the children from ``FAN_OUT * i + 1``.
+has the children from ``FAN_OUT * i + 1``, whose boxes are the lanes of its rows of ``box``.
 """
 
 from typing import NamedTuple
@@ -12,17 +12,24 @@ import numpy as np
 from .._jit import compiled, inlined, shared, signed, unsigned
 from .._typing import Floats, Ints
 from ..weights._grid import Neighbours
+from ._lanes import WIDTH, at_most, filled, larger, load, lowest_bit, store, zeros
 
-FAN_OUT = 4
-_LEAF_SIZE = 6
+FAN_OUT = WIDTH
+_LEAF_SIZE = 3
 _CURVE_BITS = 26
-WEST, SOUTH, EAST, NORTH, REACH = range(5)  # columns of ``Tree.box``
+_ROWS_PER_NODE = 5
+WEST, SOUTH, EAST, NORTH, REACH = range(_ROWS_PER_NODE)
+_MARGIN = 1e-6  # relative; boxes are in single precision, and must never be too small
 
 
 class Tree(NamedTuple):
-    """The index. Distances and reaches are squared; ``head`` and ``leaf`` speak of nodes."""
+    """The index. Distances and reaches are squared; ``head`` and ``leaf`` speak of nodes.
+
+    The boxes are measured from ``origin``, a point among the units.
+    """
 
     box: Floats
+    origin: Floats
     first_leaf: int
     head: Ints
     following: Ints
@@ -62,7 +69,8 @@ def make_tree(xy: Floats, leaf: Ints, first_leaf: int) -> Tree:
     """Index the points, with no reach as yet."""
     nodes = FAN_OUT * first_leaf + 1
     tree = Tree(
-        np.empty((nodes, 5)),
+        np.empty((_ROWS_PER_NODE * first_leaf, WIDTH), np.float32),
+        np.median(xy, axis=0),
         first_leaf,
         np.empty(nodes, dtype=np.int32),
         np.empty(len(xy), dtype=np.int32),
@@ -77,16 +85,27 @@ def make_tree(xy: Floats, leaf: Ints, first_leaf: int) -> Tree:
 @shared
 def widen(tree: Tree, xy: Floats, unit: int) -> None:
     """Make the boxes above a unit hold its point and its reach."""
-    box, node, x, y, reach = tree.box, tree.leaf[unit], xy[unit, 0], xy[unit, 1], tree.reach[unit]
-    while node > 0 and not (
-        box[node, WEST] <= x <= box[node, EAST]
-        and box[node, SOUTH] <= y <= box[node, NORTH]
-        and reach <= box[node, REACH]
-    ):
-        box[node, WEST], box[node, EAST] = min(box[node, WEST], x), max(box[node, EAST], x)
-        box[node, SOUTH], box[node, NORTH] = min(box[node, SOUTH], y), max(box[node, NORTH], y)
-        box[node, REACH] = max(box[node, REACH], reach)
-        node = (node - 1) // FAN_OUT
+    box, node, reach = (
+        tree.box,
+        signed(tree.leaf[unit]),
+        np.float32(tree.reach[unit] * (1 + _MARGIN)),
+    )
+    x, y = xy[unit, 0] - tree.origin[0], xy[unit, 1] - tree.origin[1]
+    margin = _MARGIN * (abs(x) + abs(y))
+    west, east = np.float32(x - margin), np.float32(x + margin)
+    south, north = np.float32(y - margin), np.float32(y + margin)
+    while node > 0:
+        node, child = (node - 1) // FAN_OUT, (node - 1) % FAN_OUT
+        row = _ROWS_PER_NODE * node
+        held = (box[row + WEST, child] <= west) & (east <= box[row + EAST, child])
+        held &= (box[row + SOUTH, child] <= south) & (north <= box[row + NORTH, child])
+        if held & (reach <= box[row + REACH, child]):
+            break
+        box[row + WEST, child] = min(box[row + WEST, child], west)
+        box[row + SOUTH, child] = min(box[row + SOUTH, child], south)
+        box[row + EAST, child] = max(box[row + EAST, child], east)
+        box[row + NORTH, child] = max(box[row + NORTH, child], north)
+        box[row + REACH, child] = max(box[row + REACH, child], reach)
 
 
 @inlined
@@ -113,9 +132,12 @@ def remove(tree: Tree, unit: int) -> None:
 def rebuild(tree: Tree, xy: Floats) -> None:
     """Make the boxes tight again: moves only ever widen them."""
     for node in range(tree.head.size):
-        tree.head[node], tree.box[node, REACH] = -1, 0.0
-        tree.box[node, WEST] = tree.box[node, SOUTH] = np.inf
-        tree.box[node, EAST] = tree.box[node, NORTH] = -np.inf
+        tree.head[node] = -1
+    for row in range(0, tree.box.shape[0], _ROWS_PER_NODE):
+        for low, high in ((WEST, EAST), (SOUTH, NORTH)):
+            store(tree.box, row + low, filled(np.inf))
+            store(tree.box, row + high, filled(-np.inf))
+        store(tree.box, row + REACH, zeros())
     for unit in range(xy.shape[0] - 1, -1, -1):
         insert(tree, xy, unit, tree.leaf[unit])
 
@@ -125,15 +147,20 @@ def gather(tree: Tree, xy: Floats, x: float, y: float, limit: float, found: Neig
     """List the units within ``limit`` or their own reach, with their squared distances."""
     box, queue, one = tree.box, tree.queue, np.uint64(1)
     queue[0], done, waiting, count = 0, np.uint64(0), one, np.uint64(0)
-    # Writing always and advancing on a hit avoids unpredictable branches.
+    east, north = filled(x - tree.origin[0]), filled(y - tree.origin[1])
+    least = filled(limit * (1 + _MARGIN))
     while done < waiting and queue[done] < tree.first_leaf:
-        for offset in range(FAN_OUT):
-            child = unsigned(FAN_OUT * queue[done] + 1 + offset)
-            across = max(max(box[child, WEST] - x, x - box[child, EAST]), 0.0)
-            along = max(max(box[child, SOUTH] - y, y - box[child, NORTH]), 0.0)
-            queue[waiting] = child
-            waiting += np.uint64(across * across + along * along <= max(limit, box[child, REACH]))
+        row = _ROWS_PER_NODE * signed(queue[done])
+        across = larger(larger(load(box, row + WEST) - east, east - load(box, row + EAST)), zeros())
+        along = larger(
+            larger(load(box, row + SOUTH) - north, north - load(box, row + NORTH)), zeros()
+        )
+        hits = at_most(across * across + along * along, larger(least, load(box, row + REACH)))
+        while hits:
+            queue[waiting] = FAN_OUT * queue[done] + 1 + lowest_bit(hits)
+            waiting, hits = waiting + one, hits & (hits - 1)
         done += one
+    # Writing always and advancing on a hit avoids unpredictable branches.
     for position in range(done, waiting):
         at = tree.head[unsigned(queue[position])]
         while at >= 0:
