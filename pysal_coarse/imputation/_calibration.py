@@ -6,7 +6,6 @@ rounds of all chains are averaged into one posterior for eta.
 """
 
 import functools
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,7 +19,7 @@ from ..sampler._markov import Chain, Layout, extra_tries, how_stuck
 from ._durbin import Durbin, Fit
 from ._family import Family
 from ._logit import fit_logit
-from ._posterior import DENSITY_SCALES, PAIR_WEIGHT, SCALES, Evidence, Posterior, Prior
+from ._posterior import PAIR_WEIGHT, Evidence, Mixture, Prior
 from ._setting import Setting, Surroundings
 
 CHAINS = 2
@@ -77,15 +76,12 @@ class Calibration:
         """The share of the rows that have a point."""
         return self.setting.n_fixed / self.setting.order.size
 
-    def on_map(self, products: Floats, settled: bool = True) -> "Calibration":
-        """Return the model with the Durbin model's islands treated as suits this map."""
+    def on_map(self, products: Floats, settled: bool = True) -> tuple["Calibration", Fit | None]:
+        """Return the model with islands treated as suits this map, and its Durbin fit."""
         if self.durbin is None:
-            return self
-        return replace(self, durbin=self.durbin.for_islands(products, self.island_lag, settled))
-
-    def fit(self, products: Floats) -> Fit | None:
-        """Fit the Durbin model, if there is one."""
-        return None if self.durbin is None else self.durbin.fit(products)
+            return self, None
+        durbin, fit = self.durbin.for_islands(products, self.island_lag, settled)
+        return replace(self, durbin=durbin), fit
 
     def centre(self, fit: Fit | None, weights: Floats | None = None) -> Floats:
         """Return the coefficients that a Durbin fit implies, at its mode or at other weights."""
@@ -94,28 +90,20 @@ class Calibration:
         of_errors = self.family.implied(fit.weights if weights is None else weights)
         return of_errors + self.family.sparsity * self.determinant_share * fit.log_det
 
-    def scores(self, products: Floats) -> Floats | None:
-        """Return the combinations of features that are the Durbin model's scores."""
-        if self.durbin is None:
+    def scores(self, fit: Fit | None) -> Floats | None:
+        """Return the combinations of features that are a Durbin fit's scores."""
+        if self.durbin is None or fit is None:
             return None
         lanes = np.flatnonzero(self.durbin.used)
-        weights = self.durbin.fit(products).weights
-        return self.family.scores(weights, np.append(lanes, WIDTH + lanes))
+        return self.family.scores(fit.weights, np.append(lanes, WIDTH + lanes))
 
-    def posteriors(self, evidence: Evidence, rng: np.random.Generator) -> Iterator[Posterior]:
-        """Weigh the evidence against the prior, each time with a new draw of its scales.
+    def posteriors(self, evidence: Evidence, fit: Fit | None) -> Mixture:
+        """Weigh the evidence against the prior. ``fit`` is the Durbin fit that it gives.
 
         Unless the regression is trusted, its scores are left to the data.
         """
-        family, share = self.family, self.share_located
-        scores = None if self.trusts(evidence) else self.scores(evidence.products)
-        centre = self.centre(self.fit(evidence.products))
-        priors = [Prior.of(family, evidence.variance, scores, each) for each in DENSITY_SCALES]
-        odds = np.array([evidence.for_scales(family, prior, centre, share) for prior in priors])
-        while True:
-            drawn = np.argmax(odds + rng.gumbel(size=odds.shape))
-            prior, scale = np.unravel_index(drawn, odds.shape)
-            yield Posterior.of(evidence, family, share, priors[prior], SCALES[scale])
+        scores = None if self.trusts(evidence) else self.scores(fit)
+        return Mixture(evidence, self.family, self.share_located, scores, self.centre(fit))
 
     def trusts(self, evidence: Evidence) -> bool:
         """Tell whether the regression may be the whole truth about where rows lie.
@@ -187,7 +175,7 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     queue = np.resize(rng.permutation(model.cases), (rounds, effort.cases))
     products = Durbin.products(chain.state)
     for turn, cases in enumerate(np.sort(queue)):
-        model = model.on_map(products, settled=turn >= rounds // 3)
+        model, fit = model.on_map(products, settled=turn >= rounds // 3)
         durbin, (gaps, offsets) = model.durbin, _contrast(model, chain, cases, turn > 0, rng)
         if turn == 0:
             variance, count = _variance(gaps), model.cases.size / cases.size
@@ -196,15 +184,17 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
         if turn < _SURROGATE_ROUNDS:
             surrogate = _fit_surrogate(family, gaps, offsets, variance, surrogate)
             chain.surrogate = family.table(surrogate)
-        fit = model.fit(products)
-        near = fit_logit(gaps, offsets, count, eta, model.centre(fit), precision / PAIR_WEIGHT)
+        centre = model.centre(fit)
+        near = fit_logit(gaps, offsets, count, eta, centre, precision / PAIR_WEIGHT)
         kurtosis = 0.0 if fit is None else Durbin.kurtosis(chain.state, fit.weights, cases)
         score = near.gradient_at(np.zeros(eta.size))
         found.append(Evidence(score, near.information, variance, products, kurtosis))
-        posterior = next(model.posteriors(found[-1], rng))
+        posterior = model.posteriors(found[-1], fit).draw(rng)
         precision = posterior.prior_precision
         for sweep in range(effort.sweeps):
-            eta = posterior.mean(model.centre(model.fit(products) if sweep else fit))
+            if sweep and durbin is not None:
+                centre = model.centre(durbin.fit(products))
+            eta = posterior.mean(centre)
             chain.coefficients = family.table(eta)
             acceptance = chain.sweep(effort.tries, effort.steps, effort.extra)
             products = Durbin.products(chain.state)

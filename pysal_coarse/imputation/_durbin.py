@@ -66,7 +66,7 @@ class Durbin:
 
     @functools.cached_property
     def _own(self) -> Ints:
-        return np.setdiff1d(np.flatnonzero(self.used), RESIDUAL)
+        return np.flatnonzero(self.used & (np.arange(WIDTH) != RESIDUAL))
 
     @functools.cached_property
     def _terms(self) -> Floats:
@@ -82,8 +82,10 @@ class Durbin:
         lanes = np.array([RESIDUAL, FITTED])
         return np.column_stack([self._terms[:, at + lanes] @ self.y_loadings for at in (0, WIDTH)])
 
-    def for_islands(self, products: Floats, island_lag: Floats | None, settled: bool) -> "Durbin":
-        """Return the model whose islands have this lag, unless the map clearly refutes it.
+    def for_islands(
+        self, products: Floats, island_lag: Floats | None, settled: bool
+    ) -> tuple["Durbin", Fit]:
+        """Return the model and its fit. Islands have this lag, unless the map refutes it.
 
         The mean or a free intercept then serves. Either, taken too early, draws rows that
         suit it to islands, and so confirms itself.
@@ -91,10 +93,12 @@ class Durbin:
         lags = [np.zeros(WIDTH)] if island_lag is None else [island_lag, np.zeros(WIDTH)]
         models = [replace(self, island_lag=lag) for lag in (*lags, None)]
         if products[WIDTH, WIDTH] > products[0, 0] - 0.5:  # there are none
-            return models[0]
-        likelihoods = np.array([model.fit(products).log_likelihood for model in models])
+            return models[0], models[0].fit(products)
+        fits = [model.fit(products) for model in models]
+        likelihoods = np.array([fit.log_likelihood for fit in fits])
         likelihoods -= np.arange(len(models)) * _OTHER_ISLANDS_CHI_SQUARE[settled] / 2
-        return models[int(likelihoods.argmax())]
+        best = int(likelihoods.argmax())
+        return models[best], fits[best]
 
     @staticmethod
     def products(state: State) -> Floats:

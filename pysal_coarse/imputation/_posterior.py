@@ -148,3 +148,30 @@ class Posterior(NamedTuple):
         """Draw a departure from the mean."""
         noise = rng.standard_normal(len(self.precision))
         return np.linalg.solve(np.linalg.cholesky(self.precision).T, noise)
+
+
+class Mixture:
+    """The posteriors under all of the prior's scales, each with its odds."""
+
+    def __init__(
+        self,
+        evidence: Evidence,
+        family: Family,
+        share_located: float,
+        scores: Floats | None,
+        centre: Floats,
+    ) -> None:
+        self._given = evidence, family, share_located
+        self._priors = [Prior.of(family, evidence.variance, scores, s) for s in DENSITY_SCALES]
+        self._odds = np.array(
+            [evidence.for_scales(family, prior, centre, share_located) for prior in self._priors]
+        )
+        self._known: dict[int, Posterior] = {}
+
+    def draw(self, rng: np.random.Generator) -> Posterior:
+        """Draw the scales, and return the posterior under them."""
+        drawn = int(np.argmax(self._odds + rng.gumbel(size=self._odds.shape)))
+        if drawn not in self._known:
+            prior, scale = divmod(drawn, SCALES.size)
+            self._known[drawn] = Posterior.of(*self._given, self._priors[prior], SCALES[scale])
+        return self._known[drawn]

@@ -23,7 +23,7 @@ from ._columns import at_origin, clearly_clustered, smooth_lanes, summarise
 from ._durbin import RHO_GRID, Durbin
 from ._family import Family
 from ._moving import Moving, factorise
-from ._posterior import Evidence
+from ._posterior import Evidence, Mixture
 from ._setting import Surroundings, arrange, few_coarsened, lay_out
 
 _BRANCHES = 4  # chains that go on from the warm-up; a fixed number, whatever n_jobs is
@@ -177,6 +177,7 @@ def _shrinkage(model: Calibration, durbin: Durbin, evidence: Evidence) -> Floats
 def _impute(
     model: Calibration,
     evidence: Evidence,
+    posteriors: Mixture,
     starts: list[Warm],
     schedule: Schedule,
     seed: int,
@@ -193,11 +194,11 @@ def _impute(
     chain, sites, path = Chain(model.layout, rng, start.site), [], [*start.path]
     chain.surrogate = start.surrogate
     shrinkage, products = _shrinkage(model, durbin, evidence), Durbin.products(chain.state)
-    posteriors, scores = model.posteriors(evidence, paired), model.scores(evidence.products)
+    scores = model.scores(durbin.fit(evidence.products))
     assert scores is not None
     projection = evidence.projection(scores)
     for _ in range(number, schedule.imputations, _BRANCHES):
-        posterior = next(posteriors)
+        posterior = posteriors.draw(paired)
         whole = posterior.deviation(paired) * (-1) ** number
         # Where few sites suit a row the logit is blind to much, and a projection can be huge.
         deviation = min(whole, projection @ whole, key=evidence.size_of)
@@ -245,8 +246,9 @@ def draw_places(
     notes = _check_located(locations, x.shape[1])
     model = _calibration(y, x, locations, rule, rng, workers, absorb, moving, islands, notes)
     evidence, starts = calibrate(model, schedule.warm_up, seed, workers)
-    model = model.on_map(evidence.products)
-    impute = functools.partial(_impute, model, evidence, starts, schedule, seed)
+    model, fit = model.on_map(evidence.products)
+    posteriors = model.posteriors(evidence, fit)
+    impute = functools.partial(_impute, model, evidence, posteriors, starts, schedule, seed)
     branches = workers.map(impute, range(min(_BRANCHES, schedule.imputations)))
     places = np.array([model.setting.places(site) for sites, _ in branches for site in sites])
 

@@ -70,5 +70,5 @@ def learn_prior(x: Floats, locations: Locations, rule: Rule, seed: int, workers:
     effort = choose_effort(cases.size, locations.n_coarsened)
     model = Calibration(setting, layout, around, family, np.sort(cases), effort, None)
     evidence, ends = calibrate(model, _ROUNDS, seed, workers)
-    eta = next(model.posteriors(evidence, rng)).mean(model.centre(None))
+    eta = model.posteriors(evidence, None).draw(rng).mean(model.centre(None))
     return Prior(setting, layout, family.table(eta), ends[0].surrogate, tuple(notes))
