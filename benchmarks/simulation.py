@@ -7,6 +7,9 @@ rivals   more of those, in which FullML is compared with it
 models   every model, and k = 8, with spatially correlated regressors
 tests    how often the pooled tests reject a true null
 place    regressors of place: a distance, a polygon and a raster
+
+The first four keep one layout of points and regressors, as the paper does. The others draw a
+new one in each replication.
 """
 
 import tempfile
@@ -23,6 +26,7 @@ from pysal_coarse import study
 from . import running
 
 REPLICATIONS = 200
+MODEL_REPLICATIONS = 400  # the coefficients of lagged regressors are noisy
 GROUPS = {"paper": ["ncm", "dme", "srem", "cip", "rem"], "ours": ["fullml", "cmi"]}
 BASE = study.scenario("A")
 STRESS = [
@@ -46,14 +50,24 @@ MODELS = [
     *BY_MODEL,
     *(design.replace(name=f"{design.name}, k = 8", k=8) for design in BY_MODEL[:3]),
 ]
+ONE_LAYOUT = BY_MODEL[2].replace(name="durbin, one layout")
 PLACE_SLOPES = pd.Series({"np.log(to_station)": -1.0, "flooded": -2.0, "height": 1.0})
+
+
+def model_estimates(seed: int) -> pd.DataFrame:
+    """Fit each model to data from a new layout, and the Durbin model also on a fixed one."""
+    designs = [design.replace(name=design.name, design_seed=seed) for design in MODELS]
+    methods = ["ncm", "cmi", "srem", "cip"]
+    rows = study.replicate([*designs, ONE_LAYOUT], methods, 1, seed=seed, n_jobs=1, progress=False)
+    # The true impacts differ between layouts.
+    return rows[~rows["quantity"].isin(["direct", "indirect", "total"])].assign(replication=seed)
 
 
 def rejections(seed: int) -> pd.DataFrame:
     """Test data without dependence by the LM tests, and the error model's by the common factor."""
     frames = []
     for model, rows in {"ols": slice(4), "error": slice(4, 5)}.items():
-        data, regions = CORRELATED.replace(model=model).simulate(seed)
+        data, regions = CORRELATED.replace(model=model, design_seed=seed).simulate(seed)
         options = {"region": "region", "regions": regions, "bandwidth": BASE.bandwidth}
         frames.append(pc.impute("y ~ x1 + x2", data, seed=seed, n_jobs=1, **options).tests()[rows])
     table = pd.concat(frames).rename_axis("test").reset_index()
@@ -73,7 +87,8 @@ def _write_hills(path: Path, cell: float = 0.05, cells: int = 400) -> None:
 
 def place_errors(seed: int) -> pd.DataFrame:
     """Simulate a lag model with three regressors of place, and estimate their slopes."""
-    data, regions = CORRELATED.replace(model="ols", regressor_range=0.0).simulate(seed, hide=False)
+    design = CORRELATED.replace(model="ols", regressor_range=0.0, design_seed=seed)
+    data, regions = design.simulate(seed, hide=False)
     points = data.geometry.sample(9, random_state=0).translate(0.03, 0.03)
     stations, floods = points[:6], gpd.GeoSeries([shapely.union_all(points[6:].buffer(1.0))])
     with tempfile.TemporaryDirectory() as folder:
@@ -117,13 +132,12 @@ def main() -> None:
     designs = {
         "stress": (STRESS, ["ncm", "cmi", "srem"]),
         "rivals": (STRESS_WITH_FULLML, ["ncm", "fullml", "cmi", "srem"]),
-        "models": (MODELS, ["ncm", "cmi", "srem", "cip"]),
     }
     averaged = {
         "tests": (rejections, ["test"], ["rejected_pct"]),
         "place": (place_errors, ["variable", "method"], ["bias_pct", "coverage_pct"]),
     }
-    given = running.parser(__doc__, [*GROUPS, *designs, *averaged]).parse_args()
+    given = running.parser(__doc__, [*GROUPS, *designs, "models", *averaged]).parse_args()
     for part in given.parts:
         where, path = (
             {"folder": given.runs / part, "n_jobs": given.jobs},
@@ -134,6 +148,9 @@ def main() -> None:
             _replace_estimates(fresh, given.store / "estimates.csv.gz")
         elif part in designs:
             running.keep(study.run(*designs[part], REPLICATIONS, **where), path)
+        elif part == "models":
+            seeds = {str(s): (s,) for s in range(MODEL_REPLICATIONS)}
+            running.keep(study.summarise(running.gather(model_estimates, seeds, **where)), path)
         else:
             job, keys, columns = averaged[part]
             rows = running.gather(job, {str(s): (s,) for s in range(REPLICATIONS)}, **where)

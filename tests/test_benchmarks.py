@@ -56,3 +56,10 @@ def test_the_accuracy_page_holds_the_stored_figures(monkeypatch, capsys, pytestc
     page = (pytestconfig.rootpath / "docs" / "accuracy.md").read_text(encoding="utf-8")
     assert len(rows) > 40
     assert [row for row in rows if row not in page] == []
+
+
+def test_the_study_of_models_fits_every_design():
+    both = pd.concat(map(simulation.model_estimates, (0, 1)))
+    summary = simulation.study.summarise(both)
+    assert set(summary["replications"]) == {2}
+    assert summary.query("quantity == 'rho' and method == 'CalibratedMI'")["bias"].abs().max() < 0.2
