@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -17,10 +18,13 @@ from pysal_coarse.imputation._durbin import RHO_GRID, Durbin
 from pysal_coarse.imputation._family import Family
 from pysal_coarse.imputation._logit import fit_logit
 from pysal_coarse.imputation._posterior import SCALES, Evidence, Prior
+from pysal_coarse.imputation._sampling import _determinant_share
 from pysal_coarse.imputation._setting import Setting, lay_out
 from pysal_coarse.sampler import _terms as t
+from pysal_coarse.sampler import _tree
 from pysal_coarse.sampler._markov import Chain
 from pysal_coarse.weights._choice import make_rule
+from pysal_coarse.weights._grid import Neighbours
 
 from . import dense
 
@@ -57,6 +61,41 @@ def test_sums_equal_a_fresh_build_after_any_moves(seed, rule, side, n_movers):
         chain.sweep(tries=2, extra=1.0)
         expected = weights(chain.state.xy, **rule) @ chain.state.own
         np.testing.assert_allclose(chain.state.lag, expected, atol=2e-4)
+
+
+@numba.njit
+def gather(tree, xy, x, y, limit, found):
+    return _tree.gather(tree, xy, x, y, limit, found)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.sampled_from([1e-6, 0.1, 1e3]), st.sampled_from([0.0, 4e6]))
+def test_boxes_in_single_precision_miss_no_unit(seed, spacing, apart):
+    """Units lie exactly at the limit or at their reach, in two towns that may be far apart."""
+    rng = np.random.default_rng(seed)
+    xy = spacing * rng.integers(15, size=(300, 2)) + apart * rng.integers(2, size=(300, 1))
+    squares = ((xy[:, None] - xy) ** 2).sum(axis=2)
+    tree = _tree.make_tree(xy, *_tree.assign_leaves(xy, xy))
+    tree.reach[:] = np.sort(squares)[np.arange(300), rng.integers(9, size=300)]
+    _tree.rebuild(tree, xy)
+    found = Neighbours(np.empty(301, np.int32), np.empty(301))
+    for unit in range(0, 300, 7):
+        limit = np.sort(squares[unit])[5]
+        count = gather(tree, xy, *xy[unit], limit, found)
+        expected = np.flatnonzero(squares[unit] <= np.maximum(limit, tree.reach))
+        assert sorted(found.unit[:count]) == expected.tolist()
+
+
+def test_sparsity_stands_in_for_the_determinant(rng):
+    site_xy, rule = rng.uniform(0, 12, (2100, 2)), make_rule(1.0)
+    setting = Setting(np.arange(200), 100, site_xy, np.tile([100, 2100], (200, 1)), None)
+    start, columns = setting.random_map(rng), regressors_only(np.ones((200, 1)))
+    layout = lay_out(setting, columns, rule, start, None)
+    states = [Chain(layout, rng, start[100:]).state, *(Chain(layout, rng).state for _ in range(80))]
+    exact = [np.linalg.slogdet(np.eye(200) - 0.7 * dense.weights(s.xy, 1.0))[1] for s in states]
+    each = exact[0] * _determinant_share(layout, start[100:], rng)
+    stand_in = np.array([each * state.sparsity.sum() for state in states])
+    assert np.var(exact - stand_in) < 0.4 * np.var(exact)
 
 
 @pytest.mark.parametrize("rule", RULES[1:3], ids=str)
@@ -171,3 +210,12 @@ def test_the_durbin_model_gives_islands_the_lag_that_spreg_does(rng):
     assert (w.sum(axis=1) == 0).sum() > 5
     # The adjustment for smooth regressors adds a little.
     assert durbin.fit(both.T @ both).rho == pytest.approx(expected + 0.005, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", [0, 5, 43])
+def test_strong_dependence_throws_no_imputation_off(seed):
+    design, options = pc.study.scenario("A", rho=0.9), {"bandwidth": 0.5, "islands": "zero"}
+    data, regions = design.simulate(seed)
+    model = pc.fit("y ~ x1 + x2", data, region="region", regions=regions, seed=seed, **options)
+    assert model.rho == pytest.approx(0.9, abs=0.03)
+    assert model.std_err[-1] < 0.02

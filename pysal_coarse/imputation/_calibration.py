@@ -31,6 +31,9 @@ _FEW_CASES = 150  # fewer teach little, so the prior tightens in proportion
 # Where x clusters most sites are hopeless, and few cases need better alternatives than those.
 _CANDIDATES, _MOST_CASES_TO_STEER = 60, 750
 _MOVES_PER_SWEEP = 2.2  # accepted for each mover, on average; nine in ten then move
+# A trapped chain's log-likelihood lags by several times chance, which is about the root of
+# the number of movers, and by as much as a fifth more error variance would cost.
+_TRAPPED_DEVIATIONS, _TRAPPED_PER_ROW = 4.0, 0.1
 
 
 class Effort(NamedTuple):
@@ -203,9 +206,25 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     return Warm(chain.site, chain.surrogate, Evidence.mean(found[rounds // 2 :]), path, effort)
 
 
+def _without_trapped(model: Calibration, ends: list[Warm]) -> list[Warm]:
+    """Leave out a chain whose maps fit far worse than another's.
+
+    Under strong dependence a few misplaced rows can hold each other in place, since a
+    single move gains nothing.
+    """
+    durbin = model.on_map(Evidence.mean([end.evidence for end in ends]).products)[0].durbin
+    if durbin is None:
+        return ends
+    likelihoods = np.array([durbin.fit(end.evidence.products).log_likelihood for end in ends])
+    by_chance = _TRAPPED_DEVIATIONS * np.sqrt(len(ends[0].site))
+    least = likelihoods.max() - max(by_chance, _TRAPPED_PER_ROW * model.setting.order.size)
+    return [end for end, found in zip(ends, likelihoods, strict=True) if found >= least]
+
+
 def calibrate(
     model: Calibration, rounds: int, seed: int, workers: Workers
 ) -> tuple[Evidence, list[Warm]]:
     """Run the chains; return what they learnt together, and each one's end."""
     ends = workers.map(functools.partial(_warm_up, model, rounds, seed), range(CHAINS))
+    ends = _without_trapped(model, ends)
     return Evidence.mean([end.evidence for end in ends]), ends
