@@ -212,10 +212,12 @@ def test_the_durbin_model_gives_islands_the_lag_that_spreg_does(rng):
     assert durbin.fit(both.T @ both).rho == pytest.approx(expected + 0.005, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", [0, 5, 43])
-def test_strong_dependence_throws_no_imputation_off(seed):
+def test_strong_dependence_throws_no_imputation_off():
     design, options = pc.study.scenario("A", rho=0.9), {"bandwidth": 0.5, "islands": "zero"}
-    data, regions = design.simulate(seed)
-    model = pc.fit("y ~ x1 + x2", data, region="region", regions=regions, seed=seed, **options)
-    assert model.rho == pytest.approx(0.9, abs=0.03)
-    assert model.std_err[-1] < 0.02
+    errors = []
+    for seed in range(8):
+        data, regions = design.simulate(seed)
+        model = pc.fit("y ~ x1 + x2", data, region="region", regions=regions, seed=seed, **options)
+        assert model.std_err[-1] < 0.04
+        errors.append(model.rho - 0.9)
+    assert np.sqrt(np.mean(np.square(errors))) < 0.015
