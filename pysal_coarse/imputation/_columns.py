@@ -19,6 +19,7 @@ FIRST_REGRESSOR = FITTED + 1
 ROOM = WIDTH - FIRST_REGRESSOR
 _NEGLIGIBLE = 1e-8  # a variance, beside that of a standardised column
 _SMOOTH = 0.2  # such a variance of the gap to the neighbours: nearly a function of place
+_OUTLYING = 5.0  # standard deviations, which normal data do not reach
 
 
 class Factored(NamedTuple):
@@ -52,6 +53,13 @@ class Columns:
 def _standardised(columns: Floats) -> Floats:
     spread = columns.std(axis=0)
     return (columns - columns.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+
+
+def winsorised(columns: Floats, located: Bools) -> Floats:
+    """Pull outliers in to the range of the located rows, beyond which nothing is learnt."""
+    middle, reach = np.median(columns, axis=0), _OUTLYING * columns.std(axis=0)
+    low = np.minimum(columns[located].min(axis=0), middle - reach)
+    return np.clip(columns, low, np.maximum(columns[located].max(axis=0), middle + reach))
 
 
 def clustered_directions(x: Floats, near: Ints, besides: Floats) -> tuple[Floats, Floats]:

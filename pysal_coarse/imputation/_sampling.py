@@ -19,7 +19,7 @@ from ..sampler._lanes import WIDTH
 from ..sampler._markov import Chain, Layout
 from ..weights._rule import Rule
 from ._calibration import Calibration, Effort, Warm, calibrate
-from ._columns import at_origin, clearly_clustered, smooth_lanes, summarise
+from ._columns import at_origin, clearly_clustered, smooth_lanes, summarise, winsorised
 from ._durbin import RHO_GRID, Durbin
 from ._family import Family
 from ._moving import Moving, factorise
@@ -132,6 +132,7 @@ def _calibration(
         setting = setting.only(defined, locations)
         factored = factored._replace(by_site=np.nan_to_num(factored.by_site[defined]))
         x = np.delete(x, moving.positions, axis=1)
+    y, x = winsorised(y, locations.located), winsorised(x, locations.located)
     start = setting.random_map(rng)
     notes += rule.check(setting.site_xy[start])
     around, undo = Surroundings.of(setting, workers), np.argsort(order)
