@@ -221,3 +221,15 @@ def test_strong_dependence_throws_no_imputation_off():
         assert model.std_err[-1] < 0.04
         errors.append(model.rho - 0.9)
     assert np.sqrt(np.mean(np.square(errors))) < 0.015
+
+
+def test_a_hidden_outlier_is_placed_like_the_most_extreme_located_rows():
+    sales, regions = pc.datasets.athens(), pc.datasets.athens_departments()
+    full = pc.fit("price ~ size + age", sales, bandwidth=400).rho
+    gaps = []
+    for seed in range(4):
+        hidden = pc.coarsen(sales, 0.4, seed=seed)
+        hidden.loc[sales["price"].idxmax(), "geometry"] = None  # 25 standard deviations out
+        options = {"region": "department", "regions": regions, "bandwidth": 400, "seed": 0}
+        gaps.append(pc.fit("price ~ size + age", hidden, **options).rho - full)
+    assert np.sqrt(np.mean(np.square(gaps))) < 0.1
