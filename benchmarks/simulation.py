@@ -27,6 +27,7 @@ from . import running
 
 REPLICATIONS = 200
 MODEL_REPLICATIONS = 400  # the coefficients of lagged regressors are noisy
+TEST_REPLICATIONS = 1000  # 200 cannot tell a size of 3% from one of 5%
 GROUPS = {"paper": ["ncm", "dme", "srem", "cip", "rem"], "ours": ["fullml", "cmi"]}
 BASE = study.scenario("A")
 STRESS = [
@@ -134,8 +135,8 @@ def main() -> None:
         "rivals": (STRESS_WITH_FULLML, ["ncm", "fullml", "cmi", "srem"]),
     }
     averaged = {
-        "tests": (rejections, ["test"], ["rejected_pct"]),
-        "place": (place_errors, ["variable", "method"], ["bias_pct", "coverage_pct"]),
+        "tests": (rejections, ["test"], ["rejected_pct"], TEST_REPLICATIONS),
+        "place": (place_errors, ["variable", "method"], ["bias_pct", "coverage_pct"], REPLICATIONS),
     }
     given = running.parser(__doc__, [*GROUPS, *designs, "models", *averaged]).parse_args()
     for part in given.parts:
@@ -152,8 +153,8 @@ def main() -> None:
             seeds = {str(s): (s,) for s in range(MODEL_REPLICATIONS)}
             running.keep(study.summarise(running.gather(model_estimates, seeds, **where)), path)
         else:
-            job, keys, columns = averaged[part]
-            rows = running.gather(job, {str(s): (s,) for s in range(REPLICATIONS)}, **where)
+            job, keys, columns, count = averaged[part]
+            rows = running.gather(job, {str(s): (s,) for s in range(count)}, **where)
             running.keep(rows.groupby(keys, sort=False)[columns].mean().reset_index(), path)
 
 

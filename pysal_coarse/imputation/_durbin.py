@@ -1,7 +1,7 @@
 """The spatial Durbin model on the carried columns, which centres the prior.
 
-It nests all the package's models. Its log-likelihood is, but for the determinant, a sum
-of the imputation model's features, so it implies a coefficient for each.
+It nests all the package's models except the Durbin error model. Its log-likelihood is, but for
+the determinant, a sum of the imputation model's features, so it implies a coefficient for each.
 """
 
 import functools
