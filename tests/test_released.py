@@ -12,15 +12,20 @@ from pysal_coarse.cli import main
 
 from .released import pin
 
-FOLDER = Path(__file__).parent / "released" / "0.1.0"
-PINNED = json.loads((FOLDER / "interface.json").read_text())
+RELEASES = Path(__file__).parent / "released"
+FOLDER = RELEASES / "0.1.0"
 # Users receive these from a function; their constructors take private types.
-RETURNED = ("LagResult", "Holdout", "CoarseningCheck")
+RETURNED = ("Result", "Holdout", "CoarseningCheck", "Imputation", "Pooled")
 
 
-def test_names_and_signatures_still_serve():
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def pinned(request):
+    return json.loads((RELEASES / request.param / "interface.json").read_text())
+
+
+def test_names_and_signatures_still_serve(pinned):
     now = pin.signatures()
-    for path, old in PINNED["signatures"].items():
+    for path, old in pinned["signatures"].items():
         new = now[path]
         if path.endswith(RETURNED):
             continue
@@ -35,22 +40,22 @@ def test_names_and_signatures_still_serve():
             assert name in known or "VAR" in kind or "_empty" not in default, (path, name)
 
 
-def test_flags_remain():
+def test_flags_remain(pinned):
     now = pin.flags()
-    for command, flags in PINNED["flags"].items():
+    for command, flags in pinned["flags"].items():
         assert set(flags) <= set(now[command])
 
 
-def test_deterministic_estimators_give_the_same_numbers():
+def test_deterministic_estimators_give_the_same_numbers(pinned):
     now = pin.fits()
-    for case, old in PINNED["fits"].items():
+    for case, old in pinned["fits"].items():
         new = now[case]
         assert set(old["attributes"]) <= set(new["attributes"])
         assert new["columns"][: len(old["columns"])] == old["columns"]
         assert new["names"] == old["names"]
         assert new["estimates"] == pytest.approx(old["estimates"], rel=1e-5, abs=1e-6)
         assert new["derived"] == pytest.approx(old["derived"], rel=1e-4, abs=1e-5)
-        # That release estimated one of the traces behind them from random probes.
+        # The first release estimated one of the traces behind them from random probes.
         assert new["std_err"] == pytest.approx(old["std_err"], rel=5e-3)
 
 

@@ -15,7 +15,7 @@ import re
 import pysal_coarse as pc
 from pysal_coarse.cli import main
 
-MODULES = ("", ".api", ".cli", ".datasets", ".io", ".plot", ".study")
+MODULES = ("", ".api", ".cli", ".datasets", ".io", ".place", ".plot", ".study")
 FORMULA = "np.log(price) ~ np.log(size) + I(age/100)"
 
 
@@ -43,7 +43,7 @@ def signatures():
 
 def flags():
     found = {}
-    for command in ("demo", "fit", "compare", "study"):
+    for command in ("demo", "fit", "compare", "tests", "holdout", "study"):
         with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
             main([command, "--help"])
         found[command] = sorted(set(re.findall(r"^ +(--[\w-]+)", text.getvalue(), re.M)))
