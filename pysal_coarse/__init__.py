@@ -7,9 +7,9 @@ from .estimators._baselines import CIP, NCM, REM, SREM
 from .estimators._cmi import CalibratedMI
 from .estimators.dme._estimator import DME
 from .estimators.fullml._estimator import FullML
+from .geocoders._geocoders import located_from, radius_from
 from .io import read_points
-from .locations._geocoders import located_from, radius_from
-from .locations._masks import coarsen, mask_areas
+from .mask._hiding import coarsen, mask_areas
 from .results._comparison import Comparison
 from .results._diagnostics import CoarseningCheck
 from .results._pool import Pooled, pool

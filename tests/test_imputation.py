@@ -15,9 +15,9 @@ import spreg
 from scipy import stats
 
 import pysal_coarse as pc
-from pysal_coarse import _draws
-from pysal_coarse.api._trust import is_plain_formula
-from pysal_coarse.imputation import _file
+from pysal_coarse.problem import _draws
+from pysal_coarse.saving import _file
+from pysal_coarse.saving._formulas import is_plain_formula
 
 MODELS = ["lag", "error", "durbin", "durbin_error", "slx", "ols"]
 DATA, REGIONS = pc.study.SCENARIOS["A"].simulate(0)

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 import pysal_coarse as pc
 from pysal_coarse.locations._locations import locate, unplaceable
-from pysal_coarse.locations._patterns import PATTERNS, hide
+from pysal_coarse.mask._patterns import PATTERNS, hide
 
 ATHENS = pc.datasets.athens()
 XY = shapely.get_coordinates(ATHENS.geometry.array)

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from .._draws import Draws
 from .._parallel import Workers
-from .._problem import Problem
 from .._warnings import warn
 from ..models._design import Design
+from ..problem._draws import Draws
+from ..problem._problem import Problem
 from ..results._draws import weights_as_known
 from ..results._pool import Pooled, read_model
 

@@ -7,11 +7,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._prepare import Prepared, prepare, split_options
-from .._profile import choose, tabulate
 from .._random import entropy
 from .._warnings import quietly, warn
 from ..estimators._registry import ESTIMATORS, check_method, check_methods
+from ..preparation._prepare import Prepared, prepare, split_options
+from ..preparation._profile import choose, tabulate
 from ..results._comparison import Comparison, as_comparison, label_models
 from ..results._result import Result
 from ..weights._choice import make_rule

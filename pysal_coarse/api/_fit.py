@@ -5,9 +5,9 @@ from typing import Any
 
 import geopandas as gpd
 
-from .._prepare import prepare, split_options
 from .._typing import Seed
 from ..estimators._registry import check_method
+from ..preparation._prepare import prepare, split_options
 from ..results._result import Result
 
 

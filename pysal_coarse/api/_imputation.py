@@ -10,24 +10,24 @@ import geopandas as gpd
 import pandas as pd
 
 from .._parallel import Workers
-from .._prepare import Prepared
-from .._problem import check_lag_x
 from .._warnings import warn
 from ..estimators._base import workers_for
 from ..estimators._cmi import CalibratedMI, draws_of, pooled_fit
 from ..imputation._sampling import Placings
 from ..models._registry import MODELS, find_model
 from ..place._regressors import read_place
+from ..preparation._prepare import Prepared
+from ..problem._problem import check_lag_x
 from ..results import _draws
 from ..results._comparison import Comparison
 from ..results._estimate import Estimate, fit_draws
 from ..results._pool import Pooled
 from ..results._render import Displayed, Table
 from ..results._tests import specification_tests
+from ..saving._saved import save
+from ..saving._settings import Settings
 from ._apply import pool_function
 from ._reformulate import reformulate
-from ._saving import save
-from ._settings import Settings
 
 
 class Imputation(Displayed):

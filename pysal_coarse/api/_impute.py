@@ -6,14 +6,14 @@ from typing import Any
 
 import geopandas as gpd
 
-from .._prepare import prepare, split_options
 from .._random import entropy
 from .._typing import Seed
 from ..estimators._base import workers_for
 from ..estimators._cmi import Sampling, sample
 from ..locations._points import geometry_of_rows
+from ..preparation._prepare import prepare, split_options
+from ..saving._saved import Saved
 from ._imputation import Imputation
-from ._saving import Saved
 
 
 def impute(

@@ -8,11 +8,11 @@ import numpy as np
 
 from .._checks import listing
 from .._formula import caller_names
-from .._prepare import Prepared, design_of
 from .._random import stream
 from .._warnings import warn
 from ..models._design import Design
 from ..place._bind import bind
+from ..preparation._prepare import Prepared, design_of
 
 _NEW_SHARE = 1e-4  # of a column's spread, left unexplained by the columns that were seen
 

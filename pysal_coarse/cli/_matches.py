@@ -7,8 +7,8 @@ import geopandas as gpd
 import pandas as pd
 
 from .._checks import check_column, check_number, listing
-from ..locations._geocoders import DEFAULT_RADII, level_column, located_from, radius_from
-from ..locations._level_column import holds_codes, suggestive_columns
+from ..geocoders._geocoders import DEFAULT_RADII, level_column, located_from, radius_from
+from ..geocoders._level_column import holds_codes, suggestive_columns
 from ..locations._points import is_flags
 
 

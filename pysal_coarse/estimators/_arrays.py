@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_choice, listing, name_rows, suggestion
-from .._problem import Problem, Source
 from .._typing import Floats, Ints
 from .._warnings import warn
-from ..locations._intensity import Intensity
 from ..locations._locations import Locations
 from ..locations._plane import Plane
+from ..locations.intensity._given import Intensity
 from ..models._design import ISLAND_RULES, Design
 from ..models._registry import find_model
 from ..place._centroids import check_centroid_regressors
+from ..problem._problem import Problem, Source
 from ..weights._classes import CoarseW, PointW
 from ..weights._foreign import read_weights, replacement_for
 from ..weights._given import GivenWeights

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 
 from .._checks import listing, suggestion
 from .._parallel import Workers
-from .._problem import Problem
 from .._random import entropy
 from .._typing import Seed
 from ..models._model import Model
+from ..problem._problem import Problem
 from ..results._estimate import Estimate
 from ..results._result import Result
 from ._arrays import make_problem

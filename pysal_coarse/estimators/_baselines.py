@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._checks import name_rows
-from .._draws import Draws
 from .._parallel import Workers
-from .._problem import Problem
+from ..problem._draws import Draws
+from ..problem._problem import Problem
 from ..results._estimate import Estimate
 from ..weights._given import GivenWeights
 from ._base import Estimator, require_located

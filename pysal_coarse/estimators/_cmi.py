@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._draws import Draws
 from .._parallel import Workers
-from .._problem import Problem
 from .._warnings import ConvergenceWarning, warn
 from ..imputation._sampling import Placings, draw_places, plan
 from ..imputation._setting import few_coarsened
+from ..problem._draws import Draws
+from ..problem._problem import Problem
 from ..results._estimate import Estimate, Run, fit_draws
 from ._base import Estimator
 from ._ordinary import ordinary_fit

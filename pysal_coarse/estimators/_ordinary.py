@@ -4,8 +4,8 @@ import functools
 from dataclasses import replace
 
 from .._checks import check_choice
-from .._draws import Draws
-from .._problem import Problem
+from ..problem._draws import Draws
+from ..problem._problem import Problem
 from ..results._estimate import Estimate, fit_draws
 from ._spreg import ml_lag, with_spregs_numbers
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from .._draws import Draws
-from .._problem import Problem
 from .._typing import Floats
 from ..models._design import Design
 from ..models._model import Absorbed
+from ..problem._draws import Draws
+from ..problem._problem import Problem
 from ..results._estimate import Estimate
 
 _MOST_DUMMY_BYTES = 5e8  # several copies are made

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._checks import listing, suggestion
 from .._warnings import warn
-from ..locations._match_levels import level_key
+from ..geocoders._match_levels import level_key
 from . import _cells
 from ._axes import Axes
 from ._not_data import without_totals, without_units

@@ -14,11 +14,11 @@ from .._warnings import quietly, warn
 from . import _doubts
 from ._cover import Cover, UnplaceableError, make_cover, read_levels
 from ._discs import make_discs, read_radii
-from ._intensity import CandidateIntensity, FunctionIntensity, Intensity
 from ._plane import Plane, choose_plane
 from ._points import find_points, geometry_of, read_flags
 from ._regions import polygons_by_column
-from ._smoothing import KernelIntensity
+from .intensity._given import CandidateIntensity, FunctionIntensity, Intensity
+from .intensity._kernel import KernelIntensity
 
 _SITES_PER_ROW = 24
 _SITES_FOR_SMALL_AREAS = 40_000  # shared among all the areas, as a floor

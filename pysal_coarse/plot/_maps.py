@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from .._random import stream
-from ..locations._intensity import CandidateIntensity
 from ..locations._locations import Locations
-from ..locations._smoothing import KernelIntensity
+from ..locations.intensity._given import CandidateIntensity
+from ..locations.intensity._kernel import KernelIntensity
 from ..results._result import Result
 from ..weights._classes import PointW
 from ..weights._given import GivenWeights

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import special
 from tqdm import TqdmWarning
 
-from .._problem import Problem
 from .._typing import Ints
 from ..locations._locations import Locations
+from ..problem._problem import Problem
 from ._draws import weights_at
 from ._equation import errors_at
 from ._estimate import Estimate
@@ -120,3 +120,40 @@ class CoarseningCheck(Displayed):
         return [
             Table.of("Does being coarsened depend on y or x, within regions?", self.table, notes)
         ]
+
+
+class Diagnostics:
+    """The methods of a result that check it."""
+
+    _problem: Problem
+    _estimate: Estimate
+
+    def moran(self) -> pd.DataFrame:
+        """Return Moran's I of the residuals, by esda, at each draw of the locations.
+
+        An error model's residuals are filtered. In a model with rho or lambda the test
+        is descriptive only.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``I``, ``expected``, ``z`` and ``p_value`` under randomisation, by draw.
+
+        Examples
+        --------
+        >>> pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400).moran().shape
+        (1, 4)
+        """
+        return moran(self._estimate)
+
+    def coarsening_check(self) -> CoarseningCheck:
+        """Test whether being coarsened depends on y or x, within regions.
+
+        Examples
+        --------
+        >>> sales = pc.coarsen(pc.datasets.athens(), share=0.4, seed=0)
+        >>> model = pc.fit("price ~ size", sales, region="department", bandwidth=400, method="srem")
+        >>> model.coarsening_check().table.index.tolist()
+        ['price', 'size']
+        """
+        return CoarseningCheck(self._problem)

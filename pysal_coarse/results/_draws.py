@@ -7,8 +7,8 @@ import libpysal
 import numpy as np
 from scipy import sparse
 
-from .._draws import Draws
 from ..locations._locations import Locations
+from ..problem._draws import Draws
 from ..weights._classes import CoarseW, KernelW, NearestW, neighbour_dicts
 from ..weights._given import GivenWeights
 

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._draws import Draws
 from .._parallel import Workers, one_blas_thread
-from .._problem import Problem
 from .._typing import Floats
 from ..models._design import Design
 from ..models._model import Absorbed, Fit, Rows
 from ..models._sample import Sample
 from ..models.algebra._matrix import LagMatrix
+from ..problem._draws import Draws
+from ..problem._problem import Problem
 from . import _rubin
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .._checks import name_rows
-from .._problem import Problem
 from .._random import stream
 from .._typing import Bools, Floats, Ints, Shapes
 from .._warnings import quietly
 from ..locations._discs import read_radii
 from ..locations._locations import locate
 from ..locations._points import find_points, geometry_of, geometry_of_rows
+from ..problem._problem import Problem
 
 _SITES = 400  # their mean errs by a twentieth of the spread within the area
 

@@ -7,14 +7,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._problem import Problem
 from .._typing import Floats
 from .._warnings import ConvergenceWarning, warn
 from ..models.algebra._determinant import RHO_LIMIT
-from . import _diagnostics, _draws, _predict, _summary
+from ..problem._problem import Problem
+from . import _draws, _summary
 from ._coefficients import Coefficients
+from ._diagnostics import Diagnostics
 from ._estimate import Estimate
 from ._impacts import impact_table
+from ._predictions import Predictions
 from ._render import Table
 from ._spreg_names import SpregNames
 
@@ -44,7 +46,7 @@ _NO_LIKELIHOOD = (
 )
 
 
-class Result(Coefficients, SpregNames):
+class Result(Coefficients, Predictions, Diagnostics, SpregNames):
     """A fitted regression, of any model. Every estimator is a subclass.
 
     ``LagResult`` is another name for this class.
@@ -282,67 +284,6 @@ class Result(Coefficients, SpregNames):
         250
         """
         return _draws.weights_draws(self._problem.locations, self._estimate.draws)
-
-    def predict(
-        self, new_points: gpd.GeoDataFrame, x: Any = None, alpha: float = 0.05
-    ) -> pd.DataFrame:
-        """Predict y for new rows, from their regressors and their neighbours.
-
-        Parameters
-        ----------
-        new_points : geopandas.GeoDataFrame
-            Rows with the columns that the formula or ``name_x`` names. One without a
-            point needs its region, over which its prediction is averaged; a plain
-            DataFrame has no points. Only the fitted rows count as their neighbours.
-        x : array of shape (m, k), optional
-            The regressors, if they are not columns of ``new_points``.
-        alpha : float, default 0.05
-            One less the level of the intervals.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``prediction``, ``std_err``, ``lower`` and ``upper``, on the scale of the
-            model's y. They allow for the error term, the estimates and the locations.
-
-        Examples
-        --------
-        >>> sales = pc.datasets.athens()
-        >>> model = pc.fit("np.log(price) ~ np.log(size)", sales[:900], bandwidth=400)
-        >>> model.predict(sales[900:]).shape
-        (100, 4)
-        """
-        return _predict.predict(self._estimate, new_points, x, alpha)
-
-    def moran(self) -> pd.DataFrame:
-        """Return Moran's I of the residuals, by esda, at each draw of the locations.
-
-        An error model's residuals are filtered. In a model with rho or lambda the test
-        is descriptive only.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``I``, ``expected``, ``z`` and ``p_value`` under randomisation, by draw.
-
-        Examples
-        --------
-        >>> pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400).moran().shape
-        (1, 4)
-        """
-        return _diagnostics.moran(self._estimate)
-
-    def coarsening_check(self) -> _diagnostics.CoarseningCheck:
-        """Test whether being coarsened depends on y or x, within regions.
-
-        Examples
-        --------
-        >>> sales = pc.coarsen(pc.datasets.athens(), share=0.4, seed=0)
-        >>> model = pc.fit("price ~ size", sales, region="department", bandwidth=400, method="srem")
-        >>> model.coarsening_check().table.index.tolist()
-        ['price', 'size']
-        """
-        return _diagnostics.CoarseningCheck(self._problem)
 
 
 LagResult = Result

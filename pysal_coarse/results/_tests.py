@@ -5,11 +5,11 @@ import functools
 import numpy as np
 import pandas as pd
 
-from .._draws import Draws
 from .._parallel import Workers
-from .._problem import Problem
 from .._typing import Floats
 from ..models._tests import LM_TESTS, common_factor, lm_roots
+from ..problem._draws import Draws
+from ..problem._problem import Problem
 from . import _rubin
 from ._estimate import Estimate
 

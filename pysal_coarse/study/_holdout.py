@@ -12,14 +12,14 @@ import pandas as pd
 from .._checks import check_count, check_number, listing
 from .._formula._values import take
 from .._parallel import Workers
-from .._prepare import Prepared, prepare, split_options
-from .._problem import Problem, Source
 from .._random import entropy, stream
 from .._typing import Bools, Floats, Seed
 from .._warnings import CoarseWarning, ConvergenceWarning, quietly, warn
 from ..estimators._registry import ESTIMATORS, check_methods
 from ..locations._locations import Locations, locate
-from ..locations._patterns import check_pattern, hide
+from ..mask._patterns import check_pattern, hide
+from ..preparation._prepare import Prepared, prepare, split_options
+from ..problem._problem import Problem, Source
 from ..results._result import Result
 from ..weights._given import GivenWeights
 from ._gaps import Holdout, quantities

@@ -12,10 +12,10 @@ import pandas as pd
 
 from .._checks import check_count, listing
 from .._parallel import Workers
-from .._prepare import ESTIMATORS, check_methods, prepare, split_options
 from .._random import stream
 from .._warnings import CoarseWarning, quietly, warn
 from ..models._registry import find_model
+from ..preparation._prepare import ESTIMATORS, check_methods, prepare, split_options
 from ..results._impacts import KINDS
 from ..results._result import Result
 from ._journal import Journal

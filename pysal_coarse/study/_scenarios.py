@@ -15,8 +15,8 @@ from scipy.optimize import brentq
 from .._checks import check_choice, check_count, check_number, check_share, listing, suggestion
 from .._random import entropy, stream
 from .._typing import Floats, Seed
-from ..locations import _patterns
-from ..locations._uniform import uniform_points
+from ..locations.intensity._uniform import uniform_points
+from ..mask import _patterns
 from ..models.algebra._determinant import LogDeterminant
 from ..models.algebra._matrix import LagMatrix
 from ..weights._choice import make_rule

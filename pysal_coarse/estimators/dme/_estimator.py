@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import check_count
-from ..._draws import Draws
 from ..._parallel import Workers
-from ..._problem import Problem
 from ..._random import stream
 from ..._typing import Floats
 from ..._warnings import ConvergenceWarning, PerformanceWarning, warn
 from ...models._model import Fit, Rows
 from ...models.algebra._determinant import RHO_LIMIT, LogDeterminant
 from ...models.algebra._symmetric import SymmetricMatrix
+from ...problem._draws import Draws
+from ...problem._problem import Problem
 from ...results._estimate import Connectivity, DrawFit, Estimate, Run, fit_draws, pool_fits
 from ...weights._links import mean_neighbours
 from .._base import Estimator, require_located

@@ -4,11 +4,11 @@ import functools
 from dataclasses import dataclass, replace
 
 from ..._checks import check_count
-from ..._draws import Draws
 from ..._parallel import Workers
-from ..._problem import Problem
 from ..._typing import Floats
 from ...imputation._setting import few_coarsened
+from ...problem._draws import Draws
+from ...problem._problem import Problem
 from ...results._estimate import Estimate, Run, fit_draws
 from .._base import Estimator
 from .._ordinary import ordinary_fit

@@ -8,15 +8,15 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ._checks import listing
-from ._typing import Bools, Ints
-from ._warnings import warn
-from .locations._locations import Locations
-from .models._design import Design, estimable
-from .models._lag import LAG
-from .models._model import Model
-from .place._bind import Moving
-from .weights._rule import Rule
+from .._checks import listing
+from .._typing import Bools, Ints
+from .._warnings import warn
+from ..locations._locations import Locations
+from ..models._design import Design, estimable
+from ..models._lag import LAG
+from ..models._model import Model
+from ..place._bind import Moving
+from ..weights._rule import Rule
 
 
 @dataclass(frozen=True)

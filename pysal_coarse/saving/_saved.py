@@ -12,14 +12,14 @@ import pyproj
 import shapely
 
 from .._formula import caller_names
-from .._prepare import Prepared, prepare
-from .._problem import Problem
 from .._warnings import quietly
-from ..imputation import _file
 from ..imputation._sampling import Placings
+from ..preparation._prepare import Prepared, prepare
+from ..problem._problem import Problem
+from . import _file
 from ._digest import digests
+from ._formulas import is_plain_formula
 from ._settings import Settings, plain_value
-from ._trust import is_plain_formula
 
 _MALFORMED = (
     LookupError,

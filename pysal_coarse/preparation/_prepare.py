@@ -9,27 +9,27 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ._checks import check_choice, listing, name_rows, suggestion
-from ._formula import Terms, caller_names
-from ._problem import Problem, Source, check_lag_x
+from .._checks import check_choice, listing, name_rows, suggestion
+from .._formula import Terms, caller_names
+from .._typing import Bools
+from ..estimators._arrays import refuse_fixed_weights
+from ..estimators._registry import ESTIMATORS, check_methods
+from ..locations._locations import Locations, locate
+from ..locations._placement import Placement
+from ..locations._points import find_points, geometry_of_rows
+from ..models._design import ISLAND_RULES, Design
+from ..models._effects import FixedEffects
+from ..models._model import Model
+from ..models._registry import find_model
+from ..place._bind import bind
+from ..place._centroids import check_centroid_terms
+from ..problem._problem import Problem, Source, check_lag_x
+from ..results._result import Result
+from ..weights._choice import make_rule
+from ..weights._foreign import read_weights
+from ..weights._given import GivenWeights
+from ..weights._rule import Rule
 from ._profile import choose, lag_profile
-from ._typing import Bools
-from .estimators._arrays import refuse_fixed_weights
-from .estimators._registry import ESTIMATORS, check_methods
-from .locations._locations import Locations, locate
-from .locations._placement import Placement
-from .locations._points import find_points, geometry_of_rows
-from .models._design import ISLAND_RULES, Design
-from .models._effects import FixedEffects
-from .models._model import Model
-from .models._registry import find_model
-from .place._bind import bind
-from .place._centroids import check_centroid_terms
-from .results._result import Result
-from .weights._choice import make_rule
-from .weights._foreign import read_weights
-from .weights._given import GivenWeights
-from .weights._rule import Rule
 
 __all__ = ["ESTIMATORS", "Prepared", "check_methods", "prepare", "split_options"]
 

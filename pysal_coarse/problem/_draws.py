@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Floats, Ints
+from ..models._design import Design
+from ..models._sample import Sample
+from ..models.algebra._determinant import LogDeterminant, for_draws
+from ..models.algebra._matrix import LagMatrix
+from ..weights._rule import Rule
 from ._problem import Problem
-from ._typing import Floats, Ints
-from .models._design import Design
-from .models._sample import Sample
-from .models.algebra._determinant import LogDeterminant, for_draws
-from .models.algebra._matrix import LagMatrix
-from .weights._rule import Rule
 
 # Kept between fits. With what sampling takes, a million rows then stay under 4 GB.
 _MOST_CACHED_BYTES = 500e6

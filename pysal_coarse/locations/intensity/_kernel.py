@@ -14,9 +14,9 @@ import shapely
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
-from .._parallel import checkpoint
-from .._typing import Floats, Ints, Shapes
-from ._intensity import Intensity
+from ..._parallel import checkpoint
+from ..._typing import Floats, Ints, Shapes
+from ._given import Intensity
 from ._uniform import pick_weighted
 
 _REACH = 4.0  # standard deviations beyond which a bump is ignored

@@ -10,12 +10,12 @@ from .._checks import check_share, name_rows
 from .._random import entropy, stream
 from .._typing import Seed
 from .._warnings import quietly
-from ._discs import read_radii
-from ._locations import label_columns
+from ..locations._discs import read_radii
+from ..locations._locations import label_columns
+from ..locations._plane import choose_plane
+from ..locations._points import find_points, geometry_of, read_flags
+from ..locations._regions import given_level, polygons_by_column
 from ._patterns import check_pattern, hide
-from ._plane import choose_plane
-from ._points import find_points, geometry_of, read_flags
-from ._regions import given_level, polygons_by_column
 
 _SEGMENTS = 16  # in a quarter circle
 

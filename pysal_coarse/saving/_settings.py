@@ -11,8 +11,8 @@ import shapely
 from numpy.typing import NDArray
 
 from .._checks import align, listing
-from .._problem import Problem
 from ..locations._points import read_flags
+from ..problem._problem import Problem
 
 # Code and layers are never stored, and nor is what may tell of a located row.
 PASSED_AGAIN = ("region", "regions", "kernel", "intensity", "place", "w")

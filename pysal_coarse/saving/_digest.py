@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._problem import Problem
 from .._typing import Floats
+from ..problem._problem import Problem
 
 # Values are rounded to this many steps of their range, since np.log and its like differ in
 # their last bits between machines. A prime keeps round values off the steps' edges.

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from .._typing import Floats, Ints, Shapes
+from ..._typing import Floats, Ints, Shapes
 
 
 def pick_weighted(weight: Floats, start: Ints, group: Ints, position: Floats) -> Ints:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._labels import fold
+from ..locations._labels import fold
 
 ADDRESS, STREET, INTERSECTION, ZIP4, AREA = "address", "street", "intersection", "zip4", "area"
 

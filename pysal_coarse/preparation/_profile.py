@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._problem import Problem
-from ._warnings import quietly
-from .estimators._baselines import SREM
-from .models._design import Design
-from .models._lag import highest_likelihood
-from .models._sample import Sample
-from .models.algebra._matrix import LagMatrix
-from .models.algebra._spectrum import Spectrum
-from .results._estimate import Connectivity
-from .results._impacts import KINDS
-from .results._result import Result
-from .weights._band import Band
-from .weights._nearest import Nearest
-from .weights._rule import Rule
-from .weights._selection import Choice, choose_rule
+from .._warnings import quietly
+from ..estimators._baselines import SREM
+from ..models._design import Design
+from ..models._lag import highest_likelihood
+from ..models._sample import Sample
+from ..models.algebra._matrix import LagMatrix
+from ..models.algebra._spectrum import Spectrum
+from ..problem._problem import Problem
+from ..results._estimate import Connectivity
+from ..results._impacts import KINDS
+from ..results._result import Result
+from ..weights._band import Band
+from ..weights._nearest import Nearest
+from ..weights._rule import Rule
+from ..weights._selection import Choice, choose_rule
 
 
 def _lag_likelihood(design: Design, matrix: LagMatrix, spectrum: Spectrum) -> float:

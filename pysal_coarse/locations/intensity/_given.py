@@ -8,9 +8,9 @@ import cloudpickle
 import numpy as np
 import shapely
 
-from .._typing import Bools, Floats, Ints, Shapes
-from ._plane import Plane
-from ._points import geometry_of
+from ..._typing import Bools, Floats, Ints, Shapes
+from .._plane import Plane
+from .._points import geometry_of
 from ._uniform import resample, uniform_points
 
 _TRIALS = 2_000_000  # uniform points from which a function's sites are resampled

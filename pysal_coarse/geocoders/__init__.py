@@ -1,0 +1,1 @@
+"""Reading the match levels that geocoders report."""

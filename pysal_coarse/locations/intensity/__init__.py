@@ -1,0 +1,1 @@
+"""How densely rows lie, and draws of sites from that."""

@@ -1,0 +1,1 @@
+"""What is to be fitted, and the draws of its places."""
