@@ -1,7 +1,10 @@
 """The one way in which loops are compiled."""
 
+import functools
+import hashlib
 import logging
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -38,7 +41,7 @@ class _Notice(event.Listener):
             # Not a warning: nothing is wrong, and a filter must not make an error of it.
             logging.getLogger(__package__).warning(
                 "pysal_coarse is compiling the loops that this fit needs. That takes some "
-                "seconds, once for each installation."
+                "seconds, once after each installation or update."
             )
 
     def on_end(self, ended: Any) -> None:
@@ -48,11 +51,25 @@ class _Notice(event.Listener):
 event.register("numba:compile", _Notice())
 
 
+@functools.cache
+def _digest_of_sources() -> str:
+    """Return a digest of the package's files that hold compiled code."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("_*.py")):
+        source = path.read_bytes()
+        if b"_jit import" in source or b"from numba" in source:
+            digest.update(source)
+    return digest.hexdigest()[:12]
+
+
 def compiled(function: _Function) -> _Function:
     """Compile a loop that Python calls, and keep the machine code on disk.
 
-    numba caches beside the source, or else in the user's cache folder.
+    numba caches beside the source, or else in the user's cache folder. It notices a
+    change in the loop's own file only, and not in a helper's. So the name under which it
+    files the code includes a digest of them all.
     """
+    function.__qualname__ += f"_{_digest_of_sources()}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither place is writable
