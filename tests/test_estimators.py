@@ -190,8 +190,8 @@ def test_dme_warns_at_once_when_it_will_be_slow(monkeypatch):
 
 
 @pytest.mark.parametrize(("method", "share"), [("cmi", 0.95), ("cmi", 1), ("dme", 1), ("srem", 1)])
-def test_too_few_located_rows_point_to_fullml(fit, whole, method, share):
-    with pytest.raises(ValueError, match=r"located rows.*FullML"):
+def test_too_few_located_rows_are_refused(fit, whole, method, share):
+    with pytest.raises(ValueError, match="located rows"):
         fit(pc.coarsen(whole, share, seed=0), method=method)
 
 

@@ -83,18 +83,27 @@ def choose_cases(locations: Locations, rng: np.random.Generator) -> Ints:
     return rng.choice(rows, min(rows.size, enough), replace=False)
 
 
+def _located_needed(n_regressors: int) -> int:
+    return max(_LEAST_LOCATED, 3 * (n_regressors + 5))
+
+
+def enough_located(locations: Locations, n_regressors: int) -> bool:
+    """Tell whether CalibratedMI can run; ``n_regressors`` leaves out the constant."""
+    return not locations.n_coarsened or locations.located.sum() >= _located_needed(n_regressors)
+
+
 def _check_located(locations: Locations, n_regressors: int) -> list[str]:
-    count, needed = int(locations.located.sum()), max(_LEAST_LOCATED, 3 * (n_regressors + 5))
-    if count < needed:
+    count = int(locations.located.sum())
+    if not enough_located(locations, n_regressors):
         raise ValueError(
-            f"There are {count or 'no'} located rows, too few for CalibratedMI to "
-            f"learn from: it needs {needed}. Use FullML (method='fullml'), which relies "
-            "on the lag model instead."
+            f"There are {count or 'no'} located rows, too few for CalibratedMI to learn from: it "
+            f"needs {_located_needed(n_regressors)}. Locate more rows, or leave method= out, so "
+            "that one is chosen that suits these data."
         )
     if count < min(_AMPLE_LOCATED, locations.n_coarsened):
         message = (
-            f"CalibratedMI has only {count} located rows to learn from, so it is "
-            "imprecise. Compare it with FullML (method='fullml')."
+            f"CalibratedMI has only {count} located rows to learn from, so it is imprecise, and "
+            "its intervals may be too short. Locating more rows would help most."
         )
         return [warn(message)]
     return []

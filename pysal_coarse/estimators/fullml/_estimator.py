@@ -70,9 +70,10 @@ def _estimate(
 class FullML(Estimator):
     """Maximum likelihood for all of y, integrated over the unknown locations.
 
-    It is the efficient choice when the lag model is true, and the only one when few
-    or no rows are located. On data that the model only approximates, its rho tends to
-    be too high. This estimator is the package's own, and has not been peer-reviewed.
+    It is efficient when the lag model is true, as in a simulation. Real data only
+    approximate the model, and there its rho is too high: with masked points, by more
+    than if the mask were ignored. This estimator is the package's own, and has not
+    been peer-reviewed.
 
     Parameters
     ----------

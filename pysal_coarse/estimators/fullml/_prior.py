@@ -19,7 +19,7 @@ from ...sampler._markov import Layout, no_coefficients
 from ...weights._rule import Rule
 
 _LEAST_LOCATED = 30
-_LEAST_LOCATED_SHARE = 0.4  # simulations show a bias beyond 0.04 in rho only below this
+_LEAST_LOCATED_SHARE = 0.4  # below this the model, more than the located rows, makes the map
 _ROUNDS = 10
 
 
@@ -52,11 +52,12 @@ def learn_prior(x: Floats, locations: Locations, rule: Rule, seed: int, workers:
     order, start = setting.order, setting.random_map(rng)
     notes = rule.check(setting.site_xy[start])
     too_few = located.sum() < max(_LEAST_LOCATED, _LEAST_LOCATED_SHARE * located.size)
+    # Neighbours that are alike in x mark real data, on which the lag model is not the truth.
     if too_few and (learns or _clustered(x[order], setting.site_xy[start]).size):
         message = (
-            f"Neighbours are alike in x, and {located.sum():,} located rows of "
-            f"{located.size:,} are too few for FullML to learn how. Its rho is likely to be "
-            "too low, and its intervals too short."
+            f"Only {located.sum():,} rows of {located.size:,} are located, so FullML relies on "
+            "the lag model to say where the others lie. On real data its rho is then too high, "
+            "and often further off than if masked points were taken as given (method='cip')."
         )
         notes.append(warn(message))
     columns = regressors_only(directions[order])
