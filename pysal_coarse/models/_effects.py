@@ -1,5 +1,6 @@
 """Fixed effects, which are absorbed and never become dense dummy columns."""
 
+import copy
 import functools
 from collections.abc import Sequence
 
@@ -8,11 +9,13 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from .._checks import listing
-from .._typing import Floats, Ints
+from .._random import stream
+from .._typing import Bools, Floats, Ints
 
 # All effects but the largest share one dense matrix; at this size it takes 0.5 GB.
 _MOST_MINOR_LEVELS = 8000
 _REDUNDANT = 1e-9  # a dummy's share of squares that the other dummies leave unexplained
+_IMPLIED = 1e-6  # far above the rounding of a solve, and far below a random gap
 
 
 def _dummies(columns: Ints, width: int) -> sparse.csr_array:
@@ -20,6 +23,25 @@ def _dummies(columns: Ints, width: int) -> sparse.csr_array:
     rows, which = np.nonzero(columns >= 0)
     entries = (np.ones(rows.size), (rows, columns[rows, which]))
     return sparse.csr_array(entries, shape=(len(columns), width))
+
+
+def _codes(name: str, levels: pd.Index, values: pd.Series) -> Ints:
+    """Return each value's position among the levels. The text "2019" is the number 2019."""
+    known, given = levels.astype(object), pd.Index(values.astype(object), dtype=object)
+    codes = known.get_indexer(given)
+    text = [pd.api.types.is_string_dtype(each) for each in (known, given)]
+    if (codes < 0).any() and text[0] != text[1]:
+        numbers = pd.Index(pd.to_numeric(known, errors="coerce"))
+        if numbers.is_unique and not numbers.hasnans:
+            codes = numbers.get_indexer(pd.Index(pd.to_numeric(given, errors="coerce")))
+    if (unknown := given[codes < 0].unique()).size:
+        fitted, new = type(known[0]).__name__, type(unknown[0]).__name__
+        types = f" It is of type {new}, and the fitted levels of type {fitted}." * (fitted != new)
+        raise ValueError(
+            f"The fixed effect {name!r} has no estimate for the level {listing(unknown)}, which "
+            f"no fitted row had.{types} Drop those rows, or give them a level that was fitted."
+        )
+    return codes
 
 
 class FixedEffects:
@@ -51,7 +73,7 @@ class FixedEffects:
         self.n_dummies = total
         codes = [each.codes for each in coded]
         self._drop_redundant(self._code(codes), codes[order[0]])
-        self.dummies = self._code(codes)
+        self._codes, self.dummies = codes, self._code(codes)
         self.gram = sparse.csr_array(self.dummies.T @ self.dummies)
 
     def _code(self, codes: Sequence[Ints]) -> sparse.csr_array:
@@ -85,19 +107,43 @@ class FixedEffects:
         """Return the effects of some rows alone."""
         return FixedEffects(self.labels.iloc[rows])
 
+    def weighted(self, weights: Floats) -> "FixedEffects":
+        """Return the effects whose ``gram`` and ``solve`` are those of ``D' diag(weights) D``."""
+        other = copy.copy(self)
+        other.gram = sparse.csr_array(self.dummies.T @ self.dummies.multiply(weights[:, None]))
+        vars(other).pop("_blocks", None)
+        return other
+
     def dummies_for(self, labels: pd.DataFrame) -> sparse.csr_array:
-        """Return the dummies of new rows."""
-        codes = []
-        for name, levels in zip(self.labels, self._levels, strict=True):
-            values = labels[name].astype(object)
-            codes.append(levels.astype(object).get_indexer(pd.Index(values, dtype=object)))
-            if (unknown := codes[-1] < 0).any():
-                raise ValueError(
-                    f"The fixed effect {name!r} has no estimate for the level "
-                    f"{listing(values[unknown].unique())}, which no fitted row had. Drop "
-                    "those rows, or give them a level that was fitted."
-                )
-        return self._code(codes)
+        """Return the dummies of new rows, if the fit tells the sum of their effects."""
+        pairs = zip(self.labels, self._levels, strict=True)
+        codes = [_codes(name, levels, labels[name]) for name, levels in pairs]
+        dummies = self._code(codes)
+        if (unknown := self._unidentified(codes, dummies)).any():
+            cases = labels.loc[unknown, list(self.labels)].drop_duplicates().astype(str)
+            raise ValueError(
+                f"The fit cannot tell the sum of the fixed effects {listing(self.labels)} at the "
+                f"levels {listing(cases.agg(' with '.join, axis=1))}: no chain of fitted rows "
+                "connects them. Drop those rows, or fit with fewer effects."
+            )
+        return dummies
+
+    def _unidentified(self, codes: Sequence[Ints], dummies: sparse.csr_array) -> Bools:
+        """Mark the rows in which the redundant dummies are not what the others imply.
+
+        One random combination of those dummies stands for all of them.
+        """
+        rng = stream(0, "redundant dummies")
+        fitted, new = np.zeros(len(self.labels)), np.zeros(dummies.shape[0])
+        for columns, old_codes, new_codes in zip(self._columns, self._codes, codes, strict=True):
+            values = np.append(0.0, rng.standard_normal(columns.size - 1)) * (columns < 0)
+            fitted += values[old_codes]
+            new += values[new_codes]
+        both = np.column_stack([np.ones_like(fitted), fitted])
+        slopes = self.solve(self.dummies.T @ both)
+        one, left = (both - self.dummies @ slopes).T
+        constant = one @ left / (one @ one)
+        return np.abs(constant + dummies @ (slopes @ (-constant, 1.0)) - new) > _IMPLIED
 
     @functools.cached_property
     def _blocks(self) -> tuple[Floats, sparse.csr_array, Floats]:
@@ -116,6 +162,14 @@ class FixedEffects:
             return major
         rest = sums[self._n_major :] - shared.T @ major
         minor = linalg.cho_solve((factor, True), rest, check_finite=False)
+        return np.vstack([major - shared @ minor / counts, minor])
+
+    def whiten(self, values: Floats) -> Floats:
+        """Return ``inv(R) @ values``, where ``R'R = D'D``, so that ``D inv(R)`` is orthonormal."""
+        counts, shared, factor = self._blocks
+        major, minor = values[: self._n_major] / np.sqrt(counts), values[self._n_major :]
+        if factor.size:
+            minor = linalg.solve_triangular(factor, minor, trans="T", lower=True)
         return np.vstack([major - shared @ minor / counts, minor])
 
     def absorb(self, columns: Floats) -> Floats:
