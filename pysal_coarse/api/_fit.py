@@ -7,7 +7,8 @@ import geopandas as gpd
 
 from .._typing import Seed
 from ..estimators._registry import check_method
-from ..preparation._prepare import prepare, split_options
+from ..preparation._options import DATA_OPTIONS, split_options
+from ..preparation._prepare import prepare
 from ..results._result import Result
 
 
@@ -27,6 +28,10 @@ def fit(
     radius: Any = None,
     place: Mapping[str, Any] | None = None,
     method: str = "cmi",
+    offset: Any = None,
+    sample_weight: Any = None,
+    vcov: str | Mapping[str, Any] | None = None,
+    reml: bool | None = None,
     islands: str = "mean",
     missing: str = "raise",
     intensity: Any = None,
@@ -116,29 +121,11 @@ def fit(
     >>> round(model.rho, 1)
     0.6
     """
+    arguments = locals()
+    for_data = {name: arguments[name] for name in DATA_OPTIONS}
     method = check_method(method)
     split_options(options, [method])
-    prepared = prepare(
-        formula,
-        data,
-        methods=[method],
-        model=model,
-        lag_x=lag_x,
-        bandwidth=bandwidth,
-        kernel=kernel,
-        k=k,
-        w=w,
-        place=place,
-        islands=islands,
-        missing=missing,
-        region=region,
-        regions=regions,
-        located=located,
-        radius=radius,
-        intensity=intensity,
-        intensity_bandwidth=intensity_bandwidth,
-        anywhere=anywhere,
-    )
+    prepared = prepare(formula, data, methods=[method], **for_data)
     return prepared.ready_for([method]).fit(
         method, seed=seed, n_jobs=n_jobs, progress=progress, **options
     )

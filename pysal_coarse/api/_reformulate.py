@@ -46,8 +46,9 @@ def reformulate(prepared: Prepared, formula: str, rows: gpd.GeoDataFrame, place:
             f"The places were imputed for {seen.name_y!r}, and know nothing of another y such as "
             f"{terms.y.name!r}. Run pc.impute with the new formula."
         )
-    design, notes = design_of(terms, seen.islands), problem.notes
-    notes += tuple(note for note in terms.notes if note not in notes)
+    design, moving, absorbed = design_of(terms, seen.islands, moving)
+    design, notes = prepared.inference.applied(design), problem.notes
+    notes += tuple(note for note in (*terms.notes, *absorbed) if note not in notes)
     if problem.locations.n_coarsened and (unseen := _unseen(seen, design)):
         message = (
             f"The imputation never saw {listing(unseen)}, so its spillover will come out too "

@@ -17,10 +17,12 @@ def ordinary_fit(problem: Problem, draws: Draws, engine: str = "auto") -> Estima
     engine = check_choice("engine", engine, ("auto", "spreg", "sparse"))
     design = problem.design
     spreg_can = problem.model.name == "lag" and design.effects is None
+    spreg_can &= design.vcov.kind == "iid" and not design.reml
     if engine == "spreg" and not spreg_can:
         raise ValueError(
-            "engine='spreg' fits only the lag model without fixed effects. Leave engine out, "
-            "or pass spreg's estimator to pc.impute(...).apply."
+            "engine='spreg' fits only the lag model by plain maximum likelihood, without "
+            "fixed effects or vcov=. Leave engine out, or pass spreg's estimator to "
+            "pc.impute(...).apply."
         )
     notes = [] if problem.rule is None else problem.rule.check(draws.xy(0))
     estimate = replace(fit_draws(problem, draws), notes=tuple(notes))

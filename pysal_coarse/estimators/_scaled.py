@@ -71,7 +71,7 @@ def without_dummies(estimate: Estimate, problem: Problem) -> Estimate:
     slopes = np.linalg.solve(estimate.cov[block], estimate.cov[np.ix_(shown, dummies)]).T
     return replace(
         estimate,
-        problem=replace(problem, design=replace(design, shift=estimate.design.shift)),
+        problem=replace(problem, design=replace(design, shift=estimate.design.shift, reml=False)),
         draws=Draws(problem, estimate.draws.places),
         betas=estimate.betas[shown],
         cov=estimate.cov[block],

@@ -1,20 +1,42 @@
 """y, X and the fixed effects, checked and brought to a well-conditioned form."""
 
+import copy
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .._checks import listing
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
+from ._covariance import Vcov
 from ._effects import FixedEffects
 
 ISLAND_RULES = ("mean", "zero")
 _COLLINEAR = 1e-7  # a regressor's share of variation that the others leave unexplained
+_ABSORBED = 1e-5  # the same for fixed effects, judged from products, which keep half the digits
 # Above this share, a Cholesky factor orthogonalises as well as the slower QR does.
 _WELL_CONDITIONED = 1e-2
+
+
+class AbsorbedError(ValueError):
+    """The fixed effects leave nothing of a column."""
+
+
+class Implied(NamedTuple):
+    """Columns that were left out, as the constant, x and the fixed effects give them."""
+
+    names: list[str]
+    on_x: Floats
+    on_dummies: Floats
+
+    def fails(self, columns: Floats, x: Floats, dummies: sparse.csr_array) -> Bools:
+        """Mark the new rows whose values of those ``columns`` no fitted row could have had."""
+        expected = self.on_x[0] + x @ self.on_x[1:] + dummies @ self.on_dummies
+        size = np.abs(self.on_x[0]) + np.abs(self.on_dummies).max(axis=0) + np.abs(columns)
+        return (np.abs(columns - expected) > 1e-6 * size).any(axis=1)
 
 
 @dataclass(frozen=True)
@@ -22,7 +44,8 @@ class Design:
     """The regression's data. ``x`` and ``name_x`` leave the constant out.
 
     An island's lag of y is ``shift``, which is 0 in ``response``. Its lag of an x is
-    that x's mean or 0, as ``islands`` says.
+    that x's mean or 0, as ``islands`` says. ``weights`` are sample weights, and ``reml``
+    tells whether rho or lambda allows for the coefficients that are estimated beside it.
     """
 
     y: Floats
@@ -33,6 +56,11 @@ class Design:
     scale: float
     islands: str = "mean"
     effects: FixedEffects | None = None
+    weights: Floats | None = None
+    offset: Floats | None = None
+    vcov: Vcov = field(default_factory=Vcov)
+    reml: bool = False
+    implied: Implied | None = None
 
     @classmethod
     def of(
@@ -66,7 +94,7 @@ class Design:
     def subset(self, rows: Ints, columns: Ints | None = None) -> "Design":
         """Return the design of the located ``rows`` alone, and perhaps of fewer columns."""
         columns = np.arange(self.x.shape[1]) if columns is None else columns
-        return Design.of(
+        part = Design.of(
             self.y[rows],
             self.x[np.ix_(rows, columns)],
             self.name_y,
@@ -75,6 +103,18 @@ class Design:
             "located rows",
             self.effects.subset(rows) if self.effects else None,
         )
+        return part.with_choices(
+            weights=None if self.weights is None else self.weights[rows],
+            offset=None if self.offset is None else self.offset[rows],
+            vcov=self.vcov.subset(rows),
+            reml=self.reml,
+        )
+
+    def with_choices(self, **choices: Any) -> "Design":
+        """Return the same y and x with other fields, keeping what was computed from them."""
+        changed = copy.copy(self)
+        vars(changed).update(choices)
+        return changed
 
     def with_x(self, x: Floats) -> "Design":
         """Return the design with other values of the same regressors."""
@@ -168,10 +208,11 @@ class Design:
 
     def _check_absorbed(self, among: str) -> None:
         left = self.absorb(self.columns[:, 1:])
-        shares = np.abs(np.diag(np.linalg.qr(left, mode="r"))) / len(self.y) ** 0.5
-        for column in np.flatnonzero(shares < 100 * _COLLINEAR)[:1]:
-            name = [*self.name_x, self.name_y][column]
-            raise ValueError(
+        factor, failed = linalg.lapack.dpotrf(left.T @ left / len(left))
+        weak = np.flatnonzero(factor.diagonal()[: failed - 1 if failed else None] < _ABSORBED)
+        if weak.size or failed:
+            name = [*self.name_x, self.name_y][weak[0] if weak.size else failed - 1]
+            raise AbsorbedError(
                 f"{name!r} is absorbed by the fixed effects in the {among}: it does not vary "
                 "within their levels, or only as the other regressors do. Drop it, or the "
                 "effect that absorbs it."
@@ -188,7 +229,18 @@ def estimable(x: Floats, effects: FixedEffects | None) -> Ints:
     left = effects.absorb(standard) if effects and effects.n_dummies else standard
     rest, kept = left.T @ left / len(x), []
     for position, column in enumerate(varying):
-        if rest[position, position] > 1e-10:  # well above the rounding in these products
+        if rest[position, position] > _ABSORBED**2:
             kept.append(column)
             rest = rest - np.outer(rest[position], rest[position]) / rest[position, position]
     return np.array(kept[::-1], dtype=int)
+
+
+def implied_columns(x: Floats, names: Sequence[str], kept: Ints, effects: FixedEffects) -> Implied:
+    """Express the columns of x that are not ``kept`` by those that are, and the effects."""
+    lost = np.setdiff1d(np.arange(len(names)), kept)
+    known = np.column_stack([np.ones(len(x)), x[:, kept]])
+    net = known - effects.dummies @ effects.solve(effects.dummies.T @ known)
+    scale = np.linalg.norm(net, axis=0)
+    on_x = np.linalg.lstsq(net / scale, x[:, lost])[0] / scale[:, None]
+    on_dummies = effects.solve(effects.dummies.T @ (x[:, lost] - known @ on_x))
+    return Implied([names[column] for column in lost], on_x, on_dummies)

@@ -46,7 +46,7 @@ class Model:
     """A regression. ``fit`` takes a sample and the positions of the x to lag.
 
     ``spatial`` names its last coefficient: "rho" for a lag of y, "lambda" for a lag of
-    the errors, or None if least squares fits it.
+    the errors, or None if it has neither. ``link`` is "identity" for the linear models.
     """
 
     name: str
@@ -54,6 +54,7 @@ class Model:
     fit: Callable[[Sample, Sequence[int]], Fit]
     spatial: str | None = None
     lags_x: bool = False
+    link: str = "identity"
 
     @property
     def uses_weights(self) -> bool:

@@ -1,6 +1,6 @@
 """A formula and its rows' places, read together, since each can drop rows of the other."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,6 +51,10 @@ class Moving:
     def for_terms(self, terms: Terms) -> "Moving | None":
         """Return the moving columns of another formula for the same rows."""
         return self.of(self.regressors, terms)
+
+    def among(self, names: Sequence[str]) -> "Moving":
+        """Return the same columns, as a design with these ``names`` numbers them."""
+        return replace(self, positions=np.array([names.index(name) for name in self.recipe.names]))
 
     def place_values(self, xy: Floats) -> dict[str, NDArray[Any]]:
         """Return each variable of place at the points; NaN where it is undefined."""
@@ -133,15 +137,19 @@ def bind(
     names: Mapping[str, Any],
     place: Any,
     locate_rows: Callable[[Bools], Locations],
+    left_out: Bools | None = None,
 ) -> tuple[Terms, Locations, Moving | None]:
     """Evaluate the formula, and locate the rows that it keeps by ``locate_rows(keep)``.
 
     With ``missing="drop"``, rows that cannot be placed are dropped and reported too. In the
-    terms, a coarsened row's regressors of place have their values at its centroid.
+    terms, a coarsened row's regressors of place have their values at its centroid. The caller
+    reports the rows that it has ``left_out``.
     """
     sources = read_place(place, data)
     reading = Reading(formula, data, missing, names, sources)
     keep, unplaceable = reading.complete_rows(), np.zeros(len(data), dtype=bool)
+    left_out = unplaceable.copy() if left_out is None else left_out
+    keep &= ~left_out
     regressors, values, notes = None, None, list[str]()
     while True:
         try:
@@ -164,7 +172,7 @@ def bind(
         rows = name_rows(data.index, unplaceable)
         notes.append(warn(f"Dropped {rows} with no point and no region whose extent is known."))
     notes += _doubt_codes(values or {})
-    terms = reading.terms(keep, values, explained_rows=unplaceable)
+    terms = reading.terms(keep, values, explained_rows=unplaceable | left_out)
     terms = replace(terms, notes=[*terms.notes, *notes])
     if regressors is None:
         return terms, locations, None

@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._checks import check_choice, listing, name_rows, suggestion
+from .._checks import check_choice, listing, name_rows
 from .._formula import Terms, caller_names
 from .._typing import Bools
 from ..estimators._arrays import refuse_fixed_weights
@@ -17,11 +17,11 @@ from ..estimators._registry import ESTIMATORS, check_methods
 from ..locations._locations import Locations, locate
 from ..locations._placement import Placement
 from ..locations._points import find_points, geometry_of_rows
-from ..models._design import ISLAND_RULES, Design
+from ..models._design import ISLAND_RULES, AbsorbedError, Design, estimable, implied_columns
 from ..models._effects import FixedEffects
 from ..models._model import Model
 from ..models._registry import find_model
-from ..place._bind import bind
+from ..place._bind import Moving, bind
 from ..place._centroids import check_centroid_terms
 from ..problem._problem import Problem, Source, check_lag_x
 from ..results._result import Result
@@ -29,46 +29,38 @@ from ..weights._choice import make_rule
 from ..weights._foreign import read_weights
 from ..weights._given import GivenWeights
 from ..weights._rule import Rule
+from ._inference import Inference
+from ._options import RUN_OPTIONS, Options, split_options
 from ._profile import choose, lag_profile
 
 __all__ = ["ESTIMATORS", "Prepared", "check_methods", "prepare", "split_options"]
 
-_PLACEMENT = (
-    "region",
-    "regions",
-    "located",
-    "radius",
-    "intensity",
-    "intensity_bandwidth",
-    "anywhere",
-)
-_RULE_OPTIONS = ("bandwidth", "kernel", "k", "w")
-_DATA_OPTIONS = (*_PLACEMENT, *_RULE_OPTIONS, "model", "lag_x", "place", "islands", "missing")
-_RUN_OPTIONS = ("seed", "n_jobs", "progress")
-_NAMES = ("name_y", "name_x", "name_w", "name_ds")
 
-
-def split_options(
-    options: Mapping[str, Any], methods: list[str]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Separate the options for ``prepare`` from those for the estimators."""
-    settings = (name for method in methods for name in ESTIMATORS[method]._setting_names())
-    known = {*_DATA_OPTIONS, *_RUN_OPTIONS, *_NAMES, *settings}
-    for name in options:
-        if name not in known:
-            raise TypeError(
-                f"Unknown option {name!r} for the method {listing(methods, 7)}. Use "
-                f"{listing(sorted(known), 40)}.{suggestion(name, known)}"
-            )
-    for_data = {name: value for name, value in options.items() if name in _DATA_OPTIONS}
-    return for_data, {name: value for name, value in options.items() if name not in for_data}
-
-
-def design_of(terms: Terms, islands: str) -> Design:
-    """Check what a formula gave."""
+def _design_without_absorbed(terms: Terms, islands: str, moving: Moving | None) -> Design:
+    """Check what a formula gave, leaving out the columns that its fixed effects absorb."""
     effects = FixedEffects(terms.fixed) if len(terms.fixed.columns) else None
-    y, x = terms.y.to_numpy(float, copy=True), terms.x.to_numpy(float)
-    return Design.of(y, x, str(terms.y.name), list(terms.x), islands, effects=effects)
+    y, x, names = terms.y.to_numpy(float, copy=True), terms.x.to_numpy(float), list(terms.x)
+    try:
+        return Design.of(y, x, str(terms.y.name), names, islands, effects=effects)
+    except AbsorbedError:
+        assert effects is not None
+        kept = estimable(x, effects)
+        if moving is not None and not np.isin(moving.positions, kept).all():
+            raise
+    kept_names = [names[column] for column in kept]
+    design = Design.of(y, x[:, kept], str(terms.y.name), kept_names, islands, effects=effects)
+    return design.with_choices(implied=implied_columns(x, names, kept, effects))
+
+
+def design_of(
+    terms: Terms, islands: str, moving: Moving | None
+) -> tuple[Design, Moving | None, list[str]]:
+    """Return a formula's design, its columns of place as the design numbers them, and notes."""
+    design = _design_without_absorbed(terms, islands, moving)
+    if design.implied is None:
+        return design, moving, []
+    note = f"Left out {listing(design.implied.names, 10)}, which the fixed effects absorb."
+    return design, moving and moving.among(design.name_x), [note]
 
 
 def _renamed(problem: Problem, names: Mapping[str, Any]) -> Problem:
@@ -102,6 +94,7 @@ class Prepared:
     lag_x: Any
     kernel: str | Callable[..., Any]
     nearest: bool
+    inference: Inference
     #: Turns ``lag_x`` into names of columns; by default they are the formula's terms.
     select: Callable[[list[str]], list[str]] | None = None
 
@@ -114,6 +107,17 @@ class Prepared:
         """Say why a method cannot serve the user's choices, if it cannot."""
         moving = self.problem.moving is not None
         return ESTIMATORS[method]._obstacle(self.model, self.nearest, moving)
+
+    def with_inference(self, rows: pd.DataFrame, **changes: Any) -> "Prepared":
+        """Take ``reml``, ``vcov`` or ``sample_weight`` anew, for the fitted ``rows``.
+
+        Those that are None stay as they were.
+        """
+        if all(value is None for value in changes.values()):
+            return self
+        inference = self.inference.changed(rows, **changes)
+        problem = replace(self.problem, design=inference.applied(self.problem.design))
+        return replace(self, problem=problem, inference=inference)
 
     def with_rule(self, rule: Rule) -> "Prepared":
         """Return the same data under another rule."""
@@ -150,7 +154,7 @@ class Prepared:
     def fit(self, method: str, **options: Any) -> Result:
         """Fit by one estimator, which takes those of the options that it knows."""
         kind, problem = ESTIMATORS[method], _renamed(self.posed(), options)
-        known = (*_RUN_OPTIONS, *kind._setting_names())
+        known = (*RUN_OPTIONS, *kind._setting_names())
         own = {name: value for name, value in options.items() if name in known}
         return kind._of(problem, kind._estimate_for(problem, **own))
 
@@ -192,51 +196,57 @@ def prepare(
     formula: str,
     data: gpd.GeoDataFrame,
     *,
-    model: str = "lag",
-    lag_x: Any = None,
-    bandwidth: Any = None,
-    kernel: str | Callable[..., Any] = "uniform",
-    k: Any = None,
-    w: Any = None,
-    place: Any = None,
-    islands: str = "mean",
-    missing: str = "raise",
     methods: Iterable[str] = ("cmi",),
     names: Mapping[str, Any] | None = None,
-    **placement: Any,
+    **given: Any,
 ) -> Prepared:
-    """Check the user's input. ``placement`` holds the options of ``locate``.
+    """Check the user's input. ``given`` holds the fields of ``Options``.
 
     The formula sees the ``names``, by default those of the user's scope.
     """
     geometry_of_rows(data)  # before the formula, whose errors would be less clear
-    kind, islands = find_model(model), check_choice("islands", islands, ISLAND_RULES)
-    check_lag_x(kind, lag_x)
-    w = next((each for each in (bandwidth, k) if hasattr(each, "neighbors")), w)
+    options, notes = Options(**given), list[str]()
+    bandwidth, k, place, placement = options.bandwidth, options.k, options.place, options.placement
+    kind = find_model(options.model)
+    islands = check_choice("islands", options.islands, ISLAND_RULES)
+    check_lag_x(kind, options.lag_x)
+    w = next((each for each in (bandwidth, k) if hasattr(each, "neighbors")), options.w)
     if w is not None:
-        _check_given_weights(w, [bandwidth, k], data, placement.get("located"))
-    rule = _rule_from_arguments(bandwidth, kernel, k) if w is None else None
+        _check_given_weights(w, [bandwidth, k], data, options.located)
+    rule = _rule_from_arguments(bandwidth, options.kernel, k) if w is None else None
+    inference = Inference.read(
+        data,
+        sample_weight=options.sample_weight,
+        offset=options.offset,
+        vcov=options.vcov,
+        reml=options.reml,
+    )
     # An unknown region is no obstacle where no row is placed in one.
     unplaced = not kind.uses_weights and place is None and bandwidth is None and k is None
     unplaced |= not any(ESTIMATORS[method]._places_rows for method in methods)
-    if (unplaced and placement.get("region") is None) or list(methods) == ["ncm"]:
+    if (unplaced and options.region is None) or list(methods) == ["ncm"]:
         placement["anywhere"] = True
     locate_rows = functools.partial(_locate_rows, data, placement)
     names = caller_names() if names is None else names
-    terms, locations, moving = bind(formula, data, missing, names, place, locate_rows)
+    left_out = inference.unusable(data.index, options.missing, notes)
+    terms, locations, moving = bind(
+        formula, data, options.missing, names, place, locate_rows, left_out
+    )
     if w is not None:
         rule = _rule_from_weights(w, terms, data.index)
         islands = islands if rule.matrix(locations.xy).standardised else "zero"
-    design = design_of(terms, islands)
+    design, moving, absorbed = design_of(terms, islands, moving)
+    inference = inference.subset(terms.keep)
     doubts = check_centroid_terms(terms, locations, place or ())
     problem = Problem(
-        design,
+        inference.applied(design),
         locations,
         rule,
         Source(data.index, terms.keep, terms.recipe, *Placement.of(data, placement)),
         moving=moving,
-        notes=(*terms.notes, *locations.notes, *doubts),
+        notes=(*terms.notes, *notes, *absorbed, *locations.notes, *doubts),
     )
-    prepared = Prepared(terms, problem, kind, lag_x, kernel, w is None and k is not None)
+    nearest = w is None and k is not None
+    prepared = Prepared(terms, problem, kind, options.lag_x, options.kernel, nearest, inference)
     prepared.posed()  # refuses a bad lag_x before any search
     return prepared

@@ -12,6 +12,7 @@ from .._checks import listing
 from .._typing import Bools, Ints
 from .._warnings import warn
 from ..locations._locations import Locations
+from ..models._covariance import Vcov
 from ..models._design import Design, estimable
 from ..models._lag import LAG
 from ..models._model import Model
@@ -76,9 +77,18 @@ class Problem:
                 f"{listing(taken)} would name both a column and one of the model's own "
                 "coefficients. Rename the column."
             )
-        if not model.lags_x:
-            return replace(self, model=model, lagged=())
-        names, notes = self.design.name_x, self.notes
+        _check_choices(model, self.design)
+        posed = replace(self, model=model, lagged=())._with_usual_vcov()
+        return posed._with_lags(lag_x, select) if model.lags_x else posed
+
+    def _with_usual_vcov(self) -> "Problem":
+        design = self.design
+        if design.vcov.given or design.weights is None:
+            return self
+        return replace(self, design=design.with_choices(vcov=Vcov("hetero")))
+
+    def _with_lags(self, lag_x: Any, select: Callable[[list[str]], Sequence[str]]) -> "Problem":
+        model, names, notes = self.model, self.design.name_x, self.notes
         if lag_x is not None:
             chosen = select([lag_x] if isinstance(lag_x, str) else list(lag_x))
         else:
@@ -95,7 +105,7 @@ class Problem:
         lagged = tuple(position for position, name in enumerate(names) if name in chosen)
         if taken := {f"W_{names[position]}" for position in lagged} & set(names):
             raise ValueError(f"{listing(taken)} would name both a column and a lag. Rename it.")
-        return replace(self, model=model, lagged=lagged, notes=notes)
+        return replace(self, lagged=lagged, notes=notes)
 
     def _constant_within_regions(self) -> Bools:
         x, cover = self.design.x, self.locations.cover
@@ -131,6 +141,34 @@ class Problem:
         wanted = {self.design.name_x[position] for position in self.lagged}
         lagged = tuple(position for position, name in enumerate(design.name_x) if name in wanted)
         return replace(self, design=design, lagged=lagged, notes=notes)
+
+
+def _check_choices(model: Model, design: Design) -> None:
+    """Refuse an offset, weights or standard errors that the model cannot take."""
+    if design.offset is not None and model.link != "log":
+        raise ValueError(
+            f"offset= is the log of an exposure, for model='poisson'. Leave it out of "
+            f"model={model.name!r}, or put it in the formula as a regressor."
+        )
+    if design.vcov.n_clusters < 2:
+        raise ValueError(
+            f"The standard errors cannot be {design.vcov.describe()}: all rows are in one "
+            "cluster. Cluster by a finer column, or use vcov='hetero'."
+        )
+    if model.spatial is None:
+        return
+    others = "Use a model without one: 'ols', 'slx', 'logit', 'probit' or 'poisson'"
+    if design.weights is not None:
+        raise ValueError(
+            f"sample_weight= cannot serve model={model.name!r}, whose {model.spatial} ties each "
+            f"row to its neighbours. {others}; or leave the weights out."
+        )
+    if design.vcov.kind in ("cluster", "conley"):
+        raise ValueError(
+            f"vcov={{{design.vcov.kind!r}: ...}} cannot serve model={model.name!r}, whose "
+            f"{model.spatial} already stands for dependence between rows. {others}; or use "
+            "vcov='hetero'."
+        )
 
 
 def check_lag_x(model: Model, lag_x: Any) -> None:

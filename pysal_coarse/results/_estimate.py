@@ -97,7 +97,9 @@ class Estimate:
     def df_residual(self) -> float:
         """The degrees of freedom of a t test with every coordinate; infinite for a z test."""
         spare = len(self.design.y) - self.betas.size - self.design.n_dummies
-        return np.inf if self.problem.model.spatial else spare
+        model = self.problem.model
+        is_exact = model.spatial is None and model.link == "identity"
+        return min(spare if is_exact else np.inf, self.design.vcov.n_clusters - 1)
 
     @property
     def within(self) -> Floats:

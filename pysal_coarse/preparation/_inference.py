@@ -1,0 +1,143 @@
+"""The options that weigh the rows and choose the standard errors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import align, check_choice, check_column, check_number, listing, name_rows
+from .._typing import Bools, Floats
+from .._warnings import warn
+from ..models._covariance import Vcov
+from ..models._design import Design
+
+_VCOV_FORMS = "'iid', 'hetero', {'cluster': column} or {'conley': distance}"
+
+
+def _column(name: str, value: Any, data: pd.DataFrame) -> pd.Series:
+    """Return the column that the argument names or holds."""
+    if np.ndim(value) == 0:
+        in_index = value in data.index.names and value not in data.columns
+        value = data.index.get_level_values(value) if in_index else check_column(name, value, data)
+    label = getattr(value, "name", None)
+    return pd.Series(align(name, value, data.index), name=name if label is None else str(label))
+
+
+def _numbers(name: str, value: Any, data: pd.DataFrame) -> Floats | None:
+    if value is None:
+        return None
+    column = _column(name, value, data).infer_objects()
+    numbers = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    if (odd := (np.isnan(numbers) & column.notna()) | (column.dtype.kind in "mM")).any():
+        raise ValueError(
+            f"{name} must hold numbers, but holds {listing(column[odd].unique())}. Convert it."
+        )
+    return numbers
+
+
+def _cluster_columns(value: Any, data: pd.DataFrame) -> list[pd.Series]:
+    is_several = isinstance(value, list | tuple) and len(value) != len(data)
+    columns = list(value) if is_several else [value]
+    if len(columns) not in (1, 2):
+        raise ValueError(f"vcov can cluster by one column or two, not by {len(columns)}.")
+    return [_column("cluster", each, data) for each in columns]
+
+
+def read_vcov(vcov: Any, data: pd.DataFrame) -> Vcov:
+    """Read ``vcov=``. A row without a cluster has the code -1."""
+    if vcov is None:
+        return Vcov()
+    if isinstance(vcov, str) and vcov.lower() in ("iid", "hetero"):
+        return Vcov(vcov.lower(), given=True)
+    if not isinstance(vcov, Mapping) or len(vcov) != 1:
+        raise ValueError(f"Unknown vcov {vcov!r}. Use {_VCOV_FORMS}.")
+    ((kind, value),) = vcov.items()
+    if check_choice("kind of vcov", kind, ("cluster", "conley")) == "conley":
+        return Vcov("conley", distance=check_number("Conley's distance", value), given=True)
+    clusters = [(each.name, pd.factorize(each)[0]) for each in _cluster_columns(value, data)]
+    return Vcov("cluster", tuple(clusters), given=True)
+
+
+@dataclass(frozen=True)
+class Inference:
+    """``sample_weight``, ``offset`` and ``vcov`` for each row, and ``reml``."""
+
+    weights: Floats | None
+    offset: Floats | None
+    vcov: Vcov
+    reml: bool | None
+
+    @classmethod
+    def read(
+        cls,
+        data: pd.DataFrame,
+        *,
+        sample_weight: Any = None,
+        offset: Any = None,
+        vcov: Any = None,
+        reml: bool | None = None,
+    ) -> "Inference":
+        """Check the user's arguments."""
+        if reml not in (None, True, False):
+            raise ValueError(f"reml must be True, False or None, not {reml!r}.")
+        weights = _numbers("sample_weight", sample_weight, data)
+        if weights is not None and (weights < 0).any():
+            raise ValueError(
+                f"sample_weight is negative in {name_rows(data.index, weights < 0)}. Give each "
+                "row a weight from 0 up."
+            )
+        return cls(weights, _numbers("offset", offset, data), read_vcov(vcov, data), reml)
+
+    def unusable(self, index: pd.Index, missing: str, notes: list[str]) -> Bools:
+        """Mark the rows to leave out: for a weight of 0, or by ``missing="drop"``."""
+        gaps = {f"The cluster {name!r}": codes < 0 for name, codes in self.vcov.clusters}
+        for name, values in (("sample_weight", self.weights), ("offset", self.offset)):
+            if values is not None:
+                gaps[name] = ~np.isfinite(values)
+        left_out = np.zeros(len(index), dtype=bool)
+        for name, rows in gaps.items():
+            if not rows.any():
+                continue
+            fault = f"{name} is missing or infinite in {name_rows(index, rows)}."
+            if missing != "drop" or rows.all():
+                raise ValueError(f"{fault} Mend them, or pass missing='drop'.")
+            notes.append(warn(f"{fault} They were dropped."))
+            left_out |= rows
+        if self.weights is not None and (weightless := self.weights == 0).any():
+            if (weightless | left_out).all():
+                raise ValueError("sample_weight is 0 in every row. Check the column.")
+            notes.append(f"Left out {name_rows(index, weightless)} whose sample_weight is 0.")
+            left_out |= weightless
+        return left_out
+
+    def subset(self, keep: Bools) -> "Inference":
+        """Return the choices for the rows to ``keep``."""
+        rows = np.flatnonzero(keep)
+        weights, offset = (
+            None if each is None else each[rows] for each in (self.weights, self.offset)
+        )
+        return Inference(weights, offset, self.vcov.subset(rows), self.reml)
+
+    def changed(self, data: pd.DataFrame, **changes: Any) -> "Inference":
+        """Return these choices, with those that are given anew for the same rows."""
+        new = self.read(data, **changes)
+        if new.unusable(data.index, "raise", []).any():
+            raise ValueError(
+                "sample_weight is 0 in some rows, but the draws are for all of them. Pass it to "
+                "pc.impute."
+            )
+        return Inference(
+            self.weights if new.weights is None else new.weights,
+            self.offset,
+            new.vcov if new.vcov.given else self.vcov,
+            self.reml if new.reml is None else new.reml,
+        )
+
+    def applied(self, design: Design) -> Design:
+        """Return the design of the same rows with these choices."""
+        reml = design.effects is not None if self.reml is None else bool(self.reml)
+        return design.with_choices(
+            weights=self.weights, offset=self.offset, vcov=self.vcov, reml=reml
+        )
