@@ -29,6 +29,8 @@ from ..saving._settings import Settings
 from ._apply import pool_function
 from ._reformulate import reformulate
 
+_LINEAR_MODELS = tuple(name for name, model in MODELS.items() if model.link == "identity")
+
 
 class Imputation(Displayed):
     """Plausible places for the coarsened rows, from :func:`impute` or :func:`load`.
@@ -98,15 +100,18 @@ class Imputation(Displayed):
     def _workers(self) -> Workers:
         return workers_for(self._prepared.problem, self._n_jobs, self._progress, "Fits")
 
-    def _with_formula(self, formula: str | None) -> Prepared:
+    def _with_formula(
+        self, formula: str | None, uses_weights: bool = True, **inference: Any
+    ) -> Prepared:
+        prepared = self._prepared.with_inference(self._rows, **inference)
         if formula is None:
-            return self._prepared
+            return prepared
         if isinstance(formula, str) and formula.lower() in MODELS:
             raise ValueError(
                 f"{formula!r} is not a formula. Pass model={formula!r} to fit, or a list of "
                 "models to compare."
             )
-        return reformulate(self._prepared, formula, self._rows, self._place)
+        return reformulate(prepared, formula, self._rows, self._place, uses_weights)
 
     def _fit(self, prepared: Prepared, model: str, lag_x: Any) -> CalibratedMI:
         problem = replace(prepared, model=find_model(model), lag_x=lag_x).posed()
@@ -120,6 +125,9 @@ class Imputation(Displayed):
         *,
         model: str = "lag",
         lag_x: str | Sequence[str] | None = None,
+        reml: bool | None = None,
+        vcov: Any = None,
+        sample_weight: Any = None,
     ) -> CalibratedMI:
         """Fit a model to each draw, and pool the fits.
 
@@ -132,6 +140,8 @@ class Imputation(Displayed):
             regressors out. One that the imputation never saw gets a warning.
         model, lag_x
             As in :func:`fit`.
+        reml, vcov, sample_weight
+            As in :func:`fit`. By default, those that :func:`impute` was given.
 
         Examples
         --------
@@ -140,22 +150,27 @@ class Imputation(Displayed):
         >>> places.fit("y ~ x1", model="durbin").name_x
         ['CONSTANT', 'x1', 'W_x1', 'W_y']
         """
-        return self._fit(self._with_formula(formula), model, lag_x)
+        inference = {"reml": reml, "vcov": vcov, "sample_weight": sample_weight}
+        prepared = self._with_formula(formula, find_model(model).uses_weights, **inference)
+        return self._fit(prepared, model, lag_x)
 
     def compare(
         self,
-        models: str | Iterable[str] = tuple(MODELS),
+        models: str | Iterable[str] = _LINEAR_MODELS,
         formula: str | None = None,
         *,
         lag_x: str | Sequence[str] | None = None,
+        reml: bool | None = None,
+        vcov: Any = None,
+        sample_weight: Any = None,
     ) -> Comparison:
         """Fit several models, and show them in one table.
 
         Parameters
         ----------
         models : list of str, optional
-            By default, all six.
-        formula, lag_x
+            By default, the six linear ones.
+        formula, lag_x, reml, vcov, sample_weight
             As in :meth:`fit`. ``lag_x`` goes to the models that lag x.
 
         Examples
@@ -170,7 +185,9 @@ class Imputation(Displayed):
             raise ValueError("models is empty. Name some, such as ['lag', 'error'].")
         if not any(kind.lags_x for kind in kinds):
             check_lag_x(kinds[0], lag_x)
-        prepared, fits = self._with_formula(formula), {}
+        inference = {"reml": reml, "vcov": vcov, "sample_weight": sample_weight}
+        uses_weights = any(kind.uses_weights for kind in kinds)
+        prepared, fits = self._with_formula(formula, uses_weights, **inference), {}
         for kind in kinds:
             fits[kind.name] = self._fit(prepared, kind.name, lag_x if kind.lags_x else None)
         return Comparison(fits)
@@ -187,13 +204,17 @@ class Imputation(Displayed):
             return None
 
     def tests(
-        self, formula: str | None = None, *, lag_x: str | Sequence[str] | None = None
+        self,
+        formula: str | None = None,
+        *,
+        lag_x: str | Sequence[str] | None = None,
+        reml: bool | None = None,
     ) -> pd.DataFrame:
         """Return the tests that choose among the models, pooled over the draws.
 
         Parameters
         ----------
-        formula, lag_x
+        formula, lag_x, reml
             As in :meth:`fit`. ``lag_x`` is for the Durbin model of the last test.
 
         Returns
@@ -201,8 +222,10 @@ class Imputation(Displayed):
         pandas.DataFrame
             The ``statistic``, on the scale of a chi-square, and the ``p_value`` of
             ``lm_lag``, ``lm_error``, ``robust_lm_lag`` and ``robust_lm_error``, which test
-            least squares, and of ``common_factor``, which tests the error model against
-            the Durbin model.
+            least squares; of ``common_factor``, which tests the error model against the
+            Durbin model; and of ``moran``, Moran's I of the least-squares residuals.
+            ``statistic`` shrinks where the draws disagree, and not alike for all tests, so
+            rank the tests by ``mean_statistic``, the mean over the draws.
 
         Examples
         --------
@@ -211,7 +234,7 @@ class Imputation(Displayed):
         >>> bool(places.tests().loc["lm_lag", "p_value"] < 0.01)
         True
         """
-        prepared = self._with_formula(formula)
+        prepared = self._with_formula(formula, reml=reml)
         with self._workers() as workers:
             durbin = self._durbin(prepared, lag_x, workers)
             return specification_tests(prepared.problem, self._draws, durbin, workers)

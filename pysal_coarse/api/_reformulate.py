@@ -30,7 +30,9 @@ def _unseen(seen: Design, new: Design) -> list[str]:
     return [name for name, size in zip(names, left.std(axis=0), strict=True) if size > _NEW_SHARE]
 
 
-def reformulate(prepared: Prepared, formula: str, rows: gpd.GeoDataFrame, place: Any) -> Prepared:
+def reformulate(
+    prepared: Prepared, formula: str, rows: gpd.GeoDataFrame, place: Any, uses_weights: bool
+) -> Prepared:
     """Evaluate the formula on the imputation's ``rows``, and check that the draws can serve."""
     problem, seen = prepared.problem, prepared.problem.design
     try:
@@ -49,10 +51,13 @@ def reformulate(prepared: Prepared, formula: str, rows: gpd.GeoDataFrame, place:
     design, moving, absorbed = design_of(terms, seen.islands, moving)
     design, notes = prepared.inference.applied(design), problem.notes
     notes += tuple(note for note in (*terms.notes, *absorbed) if note not in notes)
-    if problem.locations.n_coarsened and (unseen := _unseen(seen, design)):
+    uses_draws = problem.locations.n_coarsened and (uses_weights or moving is not None)
+    if uses_draws and (unseen := _unseen(seen, design)):
+        harm = "its spillover will come out too small"
+        harm = harm if uses_weights else "the slopes of the regressors of place may be biased"
         message = (
-            f"The imputation never saw {listing(unseen)}, so its spillover will come out too "
-            "small. Run pc.impute with every regressor that you mean to fit."
+            f"The imputation never saw {listing(unseen)}, so {harm}. Run pc.impute with every "
+            "regressor that you mean to fit."
         )
         notes += (warn(message),)
     source = replace(problem.source, recipe=terms.recipe)
