@@ -113,13 +113,14 @@ def test_prediction_is_the_model_equation(models, whole, data, method):
     )
     near = fitted["y"][fitted.distance(new.geometry["near"]) <= 0.5]
     lag = (near.mean(), whole["y"].mean()) if method == "ncm" else (near.sum(), 0)
-    found = model.predict(new)
+    with pytest.warns(pc.DataWarning, match="index 'far'"):
+        found = model.predict(new)
     assert found.index.equals(new.index)
     assert found["prediction"].to_numpy() == pytest.approx(
         np.column_stack([[1, 1], new[["x1", "x2"]], lag]) @ model.betas.ravel()
     )
     with pytest.raises(ValueError, match="'x2'"):
-        model.predict(new.drop(columns="x2"))
+        model.predict(new[:1].drop(columns="x2"))
 
 
 def test_prediction_intervals_cover_held_out_athens_rows():

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats
+from . import _rubin
 from ._estimate import Estimate
 
 
@@ -57,3 +58,24 @@ def errors_at(estimate: Estimate, number: int) -> Floats:
         return left - lags @ coefficients
     left -= lags[:, :count] @ coefficients[:count]
     return left - coefficients[-1] * matrix.radius * matrix.lag(left)
+
+
+def pooled_variance(
+    estimate: Estimate, gradient: Floats, by_draw: Floats, other: Floats | float = 0.0
+) -> tuple[Floats, Floats]:
+    """Return the variances of functions of the betas and places, and their degrees of freedom.
+
+    ``gradient`` is (functions, betas), and ``by_draw`` their values at the pooled betas and each
+    draw's places. ``other`` is what they would vary by if the betas and places were known.
+    """
+    run, variance = estimate.run, other + np.sum(gradient @ estimate.cov * gradient, axis=1)
+    between = np.sum(gradient @ run.between * gradient, axis=1) if run else 0.0
+    if (count := len(by_draw)) > 1:
+        # A draw acts through the estimates, which cov holds already, and through the places.
+        by_betas = np.array([fit.betas for fit in estimate.fits]) @ gradient.T
+        added = (by_betas + by_draw).var(axis=0, ddof=1) - by_betas.var(axis=0, ddof=1)
+        variance, between = (each + (1 + 1 / count) * added for each in (variance, between))
+    variance = np.maximum(variance, 0.0)
+    share = between / np.where(variance > 0, variance, 1.0)
+    imputations = run.imputations if run else np.inf
+    return variance, _rubin.degrees_of_freedom(share, imputations, estimate.df_residual)

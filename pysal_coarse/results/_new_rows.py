@@ -5,31 +5,35 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
+from scipy.spatial import KDTree
 
 from .._checks import name_rows
 from .._random import stream
 from .._typing import Bools, Floats, Ints, Shapes
-from .._warnings import quietly
+from .._warnings import quietly, warn
+from ..geocoders._geocoders import located_from, radius_from
 from ..locations._discs import read_radii
 from ..locations._locations import locate
-from ..locations._points import find_points, geometry_of, geometry_of_rows
+from ..locations._placement import RowOption
+from ..locations._points import Points, find_points, geometry_of, geometry_of_rows, read_flags
 from ..problem._problem import Problem
 
 _SITES = 400  # their mean errs by a twentieth of the spread within the area
 
 
 class NewPlaces(NamedTuple):
-    """Some of the new ``rows``: each lies at one of the ``sites[area]``, (areas, sites, 2)."""
+    """Some of the new ``rows``: each lies at one of the ``sites[area]``, (areas, sites, 2).
+
+    ``shapes`` holds the areas, unless they are points. Where the rows took part in the fit,
+    ``fitted`` holds their positions in it, and the sites are their places at each draw.
+    """
 
     rows: Ints
     sites: Floats
     area: Ints
-
-
-def _own_column(problem: Problem, new: gpd.GeoDataFrame, option: str) -> Any:
-    """Return the fit's option, if it names a column that the new rows have too."""
-    name = problem.source.placement.get(option)
-    return name if isinstance(name, str) and name in new.columns else None
+    shapes: Shapes | None = None
+    fitted: Ints | None = None
 
 
 def _regions(problem: Problem, new: gpd.GeoDataFrame) -> dict[Any, gpd.GeoSeries]:
@@ -48,15 +52,15 @@ def _regions(problem: Problem, new: gpd.GeoDataFrame) -> dict[Any, gpd.GeoSeries
     return {name: polygons.rename_axis(name) for name, polygons in found.items()}
 
 
-def _areas(problem: Problem, new: gpd.GeoDataFrame, located: Bools) -> tuple[Shapes, Ints]:
-    """Return the areas of the new rows that are not located, and each one's own."""
-    new, regions, crs = new[~located], _regions(problem, new), problem.locations.plane.crs
-    radius = _own_column(problem, new, "radius")
-    if not regions and radius is None and new.geometry.isna().any():
+def _areas(problem: Problem, new: gpd.GeoDataFrame, radius: Floats) -> tuple[Shapes, Ints]:
+    """Return the areas of rows that are not located, and each one's own."""
+    regions, crs = _regions(problem, new), problem.locations.plane.crs
+    lost = np.isnan(radius) & (shapely.get_dimensions(np.asarray(new.geometry.array)) < 2)
+    if not regions and lost.any():
         names = " or ".join(map(repr, problem.source.regions))
         remedy = f"Give them the column {names}" if names else "Fit with region= to use regions"
         raise ValueError(
-            f"There is no point and no region in {name_rows(new.index, new.geometry.isna())} of "
+            f"There is no exact point and no region in {name_rows(new.index, lost)} of "
             f"new_points. {remedy}, or drop those rows."
         )
     with quietly():  # its doubts are about data to fit
@@ -99,7 +103,74 @@ def with_geometry(problem: Problem, new: Any) -> gpd.GeoDataFrame:
     return new.set_crs(crs) if crs and not geometry.crs and geometry.isna().all() else new
 
 
-def place_new_rows(problem: Problem, new: gpd.GeoDataFrame) -> list[NewPlaces]:
+def _from_geocoder(option: str, new: gpd.GeoDataFrame) -> pd.Series | None:
+    """Read a geocoder's match levels, if the new rows have any that are known."""
+    try:
+        return located_from(new) if option == "located" else radius_from(new)
+    except ValueError:
+        return None
+
+
+def _as_in_fit(problem: Problem, new: gpd.GeoDataFrame, option: str) -> Floats:
+    """Read an option from the new rows as the fit read it; NaN where that is impossible."""
+    known: RowOption | None = problem.source.placement.get(option)
+    if known is None:
+        return np.full(len(new), np.nan)
+    values = known.read(new, lambda: _from_geocoder(option, new))
+    unread = np.isnan(values) & _has_point(new)
+    if known.matters and unread.any():
+        columns = [known.column] if known.column is not None else list(known.by_level)[:1]
+        source = f"give them a known value of {columns[0]!r}, or " if columns else ""
+        taken = "as exact" if option == "located" else "to have no radius"
+        warn(
+            f"The fit had {option}=, which new_points does not tell for "
+            f"{name_rows(new.index, unread)}, so their points were taken {taken}. To say "
+            f"otherwise, {source}pass {option}= to predict; located=True says that all are exact."
+        )
+    return values
+
+
+def _has_point(new: gpd.GeoDataFrame) -> Bools:
+    shapes = np.asarray(new.geometry.array)
+    return (shapely.get_dimensions(shapes) == 0) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
+
+
+def _read_points(problem: Problem, new: gpd.GeoDataFrame, located: Any, radius: Any) -> Points:
+    """Find the exact points, by the caller's ``located`` and ``radius`` or else by the fit's."""
+    has_point = _has_point(new)
+    if isinstance(located, bool | np.bool_):
+        located = has_point & located
+    elif located is not None:
+        located = read_flags("located", located, new)
+    elif not np.isnan(flags := _as_in_fit(problem, new, "located")).all():
+        located = has_point & (flags != 0)
+    elif "located" in problem.source.placement:
+        located = has_point
+    if radius is None and (located is None or (has_point & ~located).any()):
+        radius = _as_in_fit(problem, new, "radius")
+    return find_points(new, located, None if radius is None else read_radii("radius", radius, new))
+
+
+def _check_near(problem: Problem, xy: Floats, index: pd.Index) -> None:
+    """Doubt points that lie farther from every fitted row than the data are wide."""
+    remedy = "Check their CRS, and that longitude and latitude are not swapped."
+    if (lost := ~np.isfinite(xy).all(axis=1)).any():
+        raise ValueError(f"{name_rows(index, lost)} cannot be brought to the fit's CRS. {remedy}")
+    locations = problem.locations
+    fitted = locations.complete(locations.centroids()) if locations.n_coarsened else locations.xy
+    width = np.hypot(*np.ptp(np.quantile(fitted, [0.01, 0.99], axis=0), axis=0))
+    gap = KDTree(fitted).query(xy)[0]
+    if (far := gap > width).any():
+        warn(
+            f"The fitted rows span {width:,.0f} ({locations.plane.unit}), but are at least "
+            f"{gap[far].min():,.0f} from {name_rows(index, far)} of new_points, so those "
+            f"predictions mean little. {remedy}"
+        )
+
+
+def place_new_rows(
+    problem: Problem, new: gpd.GeoDataFrame, located: Any = None, radius: Any = None
+) -> list[NewPlaces]:
     """Return the places of the new rows that have a point, and of those that have an area."""
     plane, crs = problem.locations.plane, geometry_of_rows(new).crs
     if not problem.needs_places:
@@ -108,13 +179,14 @@ def place_new_rows(problem: Problem, new: gpd.GeoDataFrame) -> list[NewPlaces]:
         raise ValueError(
             "Only one of new_points and the fitted data has a CRS. Give both one, with set_crs."
         )
-    radius, groups = _own_column(problem, new, "radius"), []
-    radii = None if radius is None else read_radii("radius", radius, new)
-    points = find_points(new, _own_column(problem, new, "located"), radii)
+    points, groups = _read_points(problem, new, located, radius), []
+    given = np.where(points.located[:, None], points.xy, points.given_xy)
+    if (has_point := ~np.isnan(given[:, 0])).any():
+        _check_near(problem, plane.inward(given[has_point], crs), new.index[has_point])
     if (rows := np.flatnonzero(points.located)).size:
         xy = plane.inward(points.xy[rows], crs)
         groups.append(NewPlaces(rows, xy[:, None], np.arange(rows.size)))
     if (rows := np.flatnonzero(~points.located)).size:
-        areas, area = _areas(problem, new, points.located)
-        groups.append(NewPlaces(rows, _sites_in(problem, areas), area))
+        areas, area = _areas(problem, new.iloc[rows], points.radius[rows])
+        groups.append(NewPlaces(rows, _sites_in(problem, areas), area, areas))
     return groups

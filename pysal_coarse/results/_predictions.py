@@ -1,21 +1,32 @@
 """What a fitted model says of y."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
+from ..problem._problem import Problem
 from . import _predict
+from ._counterfactual import counterfactual
 from ._estimate import Estimate
+from ._fixed_effects import effects_table
 
 
 class Predictions:
     """The methods of a result that evaluate its equation."""
 
+    _problem: Problem
     _estimate: Estimate
 
     def predict(
-        self, new_points: gpd.GeoDataFrame, x: Any = None, alpha: float = 0.05
+        self,
+        new_points: gpd.GeoDataFrame,
+        x: Any = None,
+        alpha: float = 0.05,
+        *,
+        located: Any = None,
+        radius: Any = None,
     ) -> pd.DataFrame:
         """Predict y for new rows, from their regressors and their neighbours.
 
@@ -25,10 +36,14 @@ class Predictions:
             Rows with the columns that the formula or ``name_x`` names. One without a
             point needs its region, over which its prediction is averaged; a plain
             DataFrame has no points. Only the fitted rows count as their neighbours.
+            A row that took part in the fit is recognised, and is not its own neighbour.
         x : array of shape (m, k), optional
             The regressors, if they are not columns of ``new_points``.
         alpha : float, default 0.05
             One less the level of the intervals.
+        located, radius : optional
+            As in :func:`fit`; ``located=True`` takes every point as exact. By default they
+            are read from the columns that told them for the fitted rows.
 
         Returns
         -------
@@ -43,4 +58,67 @@ class Predictions:
         >>> model.predict(sales[900:]).shape
         (100, 4)
         """
-        return _predict.predict(self._estimate, new_points, x, alpha)
+        return _predict.predict(
+            self._estimate, self._problem.design, new_points, x, alpha, located, radius
+        )
+
+    def fixed_effects(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the level of each fixed effect after the formula's bar.
+
+        They are the coefficients that dummies would have. An effect's first level is part of
+        the constant, and so is 0 with a standard error of 0, as is a level that the other
+        effects imply.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of :meth:`tidy`, by ``effect`` and ``level``. The standard errors
+            allow for the draws of the locations.
+
+        Examples
+        --------
+        >>> model = pc.fit("np.log(price) ~ np.log(size) | department", pc.datasets.athens(), k=8)
+        >>> model.fixed_effects().loc["department"].shape
+        (7, 6)
+        """
+        return effects_table(self._estimate, alpha)
+
+    def counterfactual(
+        self, changed: Any, alpha: float = 0.05, *, place: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """Return the change in every fitted row's expected y, had the regressors been others.
+
+        The rows stay where they are. :func:`pysal_coarse.plot.spillover` maps the result.
+
+        Parameters
+        ----------
+        changed : pandas.DataFrame or array of shape (n, k)
+            The fitted data with other values, or only the rows that change, matched by their
+            index. An array holds every row's regressors, without the constant.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        place : dict, optional
+            Other layers for regressors of place, such as the stations with one more.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each fitted row, the ``change`` with its ``std_err``, ``lower`` and ``upper``,
+            which allow for the estimates and the draws of the locations. Then its two parts:
+            ``own``, the slopes times the change in the row's own regressors, and
+            ``spillover``, all that comes through the neighbours.
+
+        Examples
+        --------
+        >>> sales = pc.datasets.athens()
+        >>> model = pc.fit("np.log(price) ~ np.log(size) + age", sales, k=8)
+        >>> renewed = sales[:1].assign(age=0)
+        >>> model.counterfactual(renewed).columns.tolist()
+        ['change', 'std_err', 'lower', 'upper', 'own', 'spillover']
+        """
+        return counterfactual(self._estimate, self._problem.design, changed, alpha, place)
