@@ -83,9 +83,11 @@ def test_fullml_and_dme_hide_their_dummies(fit, data, method):
     assert found.to_numpy() == pytest.approx(wanted.to_numpy(), abs=0.25)
 
 
-def test_a_regressor_that_the_effects_absorb_is_refused(fit, data):
-    with pytest.raises(ValueError, match="'size' is absorbed"):
-        fit(with_groups(data).assign(size=lambda rows: rows["g"] ** 2), "y ~ x1 + size | g")
+def test_a_regressor_that_the_effects_absorb_is_left_out(fit, data):
+    data = with_groups(data).assign(size=lambda rows: rows["g"] ** 2)
+    model = fit(data, "y ~ x1 + size | g")
+    assert "Left out 'size', which the fixed effects absorb." in model.notes
+    pd.testing.assert_frame_equal(model.tidy(), fit(data, "y ~ x1 | g").tidy())
 
 
 def test_lag_x_passes_over_what_is_constant_within_regions(fit, data):

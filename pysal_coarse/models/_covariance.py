@@ -56,6 +56,11 @@ def sums_by(codes: Ints, values: Floats) -> Floats:
 
 def _of_clusters(codes: Ints, scores: Floats) -> Floats:
     sums = sums_by(codes, scores)
+    if len(sums) < 2:
+        raise ValueError(
+            "All the fitted rows are in one cluster. Cluster by a finer column, or use "
+            "vcov='hetero'."
+        )
     return len(sums) / (len(sums) - 1) * sums.T @ sums
 
 

@@ -28,7 +28,7 @@ class _Profile:
         uncentred[0] = self.offset
         self.lag = sample.lag(uncentred)
         targets = np.column_stack([sample.response, self.lag])
-        self.gram, self.on_dummies = self.regression.products(targets)
+        self.gram, self.on_dummies, _ = self.regression.products(targets)
         self.slopes = self.regression.invert(self.gram) @ self.gram[:-2, -2:]
         left = self.gram[-2:, -2:] - self.gram[-2:, :-2] @ self.slopes
         self._n, self._squares = sample.n, (float(left[0, 0]), float(left[0, 1]), float(left[1, 1]))

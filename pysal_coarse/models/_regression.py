@@ -1,7 +1,9 @@
 """Least squares on a sample's products: the step that every model shares."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -27,9 +29,21 @@ def spatial_information(n: int, traces: tuple[float, float, float]) -> float:
 
 def bordered(block: Floats, corner: float) -> Floats:
     """Return the matrix with one more row and column, which hold only ``corner``."""
-    matrix = np.zeros((len(block) + 1, len(block) + 1))
+    matrix = np.zeros(np.add(block.shape, 1))
     matrix[:-1, :-1], matrix[-1, -1] = block, corner
     return matrix
+
+
+class Products(NamedTuple):
+    """The products of the regressors and further columns, net of the fixed effects.
+
+    ``on_dummies`` holds each column's coefficients on the dummies, and ``solve`` multiplies
+    by the inverse of the dummies' own products.
+    """
+
+    gram: Floats
+    on_dummies: Floats
+    solve: Callable[[Floats], Floats] | None = None
 
 
 class Regression:
@@ -45,24 +59,40 @@ class Regression:
         self.k = len(triangle)
         #: The derivative of the betas in theta.
         self.jacobian = self.design.scale * np.linalg.inv(triangle)
-        if sample.n < self.k + self.design.n_dummies + 3:
+        self.n_coefficients = self.k + self.design.n_dummies
+        self.df_residual = sample.n - self.n_coefficients
+        #: What the squared residuals are divided by, beside rho or lambda.
+        self.divisor = self.df_residual if self.design.reml else sample.n
+        if self.df_residual < 3:
             raise ValueError(
-                f"There are only {sample.n} rows for {self.k + self.design.n_dummies + 1} "
+                f"There are only {sample.n} rows for {self.n_coefficients + 1} "
                 "coefficients. Add rows, or name fewer regressors in lag_x."
             )
 
-    def products(self, targets: Floats) -> tuple[Floats, Floats]:
-        """Return the products of the regressors and ``targets``, net of the fixed effects.
-
-        Also return the coefficients of each of those columns on the dummies.
-        """
+    def products(self, targets: Floats) -> Products:
+        """Return the products of the regressors and ``targets``."""
         columns = np.column_stack([self.loadings, targets])
         gram = columns.T @ self.span.gram @ columns
         if (effects := self.design.effects) is None:
-            return gram, np.empty((0, len(gram)))
+            return Products(gram, np.empty((0, len(gram))))
         sums = self.span.against(effects.dummies) @ columns
         on_dummies = effects.solve(sums)
-        return gram - sums.T @ on_dummies, on_dummies
+        return Products(gram - sums.T @ on_dummies, on_dummies, effects.solve)
+
+    @functools.cached_property
+    def own_products(self) -> Products:
+        """The products of the regressors and y."""
+        return self.products(self.sample.response)
+
+    def net(self, products: Products, theta: Floats) -> Floats:
+        """Return combinations of the regressors, less their regression on the dummies."""
+        on_dummies = products.on_dummies[:, : self.k] @ theta
+        return self.span.times(self.loadings @ theta) - self.from_dummies(on_dummies)
+
+    def errors(self, theta: Floats, effects: Floats) -> Floats:
+        """Return what the regressors and the fixed effects leave of the scaled y."""
+        left = self.span.times(self.sample.response - self.loadings @ theta)
+        return left - self.from_dummies(effects)
 
     def invert(self, gram: Floats) -> Floats:
         """Return the inverse of the regressors' block of ``gram``, if there is one."""

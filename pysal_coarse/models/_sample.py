@@ -54,6 +54,7 @@ class Sample:
     """A design, its W (None if there is none), and what has been computed from them.
 
     One of many draws need not be ``precise``, since they differ by far more than is lost.
+    Only Conley's standard errors need the rows' ``xy``.
     """
 
     def __init__(
@@ -62,8 +63,9 @@ class Sample:
         matrix: LagMatrix | None,
         determinant: LogDeterminant | None = None,
         precise: bool = True,
+        xy: Floats | None = None,
     ) -> None:
-        self.design, self._matrix, self.precise = design, matrix, precise
+        self.design, self._matrix, self.precise, self.xy = design, matrix, precise, xy
         self.determinant = LogDeterminant() if determinant is None else determinant
         self.n, self._width = design.columns.shape
         gram = np.zeros((3 * self._width, 3 * self._width))
@@ -105,6 +107,11 @@ class Sample:
     def response(self) -> Floats:
         """The loadings of y, centred and scaled."""
         return np.eye(1, 3 * self._width, self._width - 1)[0]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether plain maximum likelihood estimates rho or lambda."""
+        return not self.design.reml and self.design.vcov.kind == "iid"
 
     @property
     def zero_islands(self) -> bool:

@@ -144,7 +144,8 @@ class Prepared:
         methods = list(methods)
         for obstacle in filter(None, map(self.obstacle, methods)):
             raise ValueError(obstacle)
-        imputes = "cmi" in methods and self.problem.moving is not None
+        conley = self.inference.vcov.kind == "conley" and self.locations.n_coarsened > 0
+        imputes = "cmi" in methods and (self.problem.moving is not None or conley)
         return self.with_bandwidth() if self.model.uses_weights or imputes or self.nearest else self
 
     def posed(self) -> Problem:
@@ -223,6 +224,7 @@ def prepare(
     )
     # An unknown region is no obstacle where no row is placed in one.
     unplaced = not kind.uses_weights and place is None and bandwidth is None and k is None
+    unplaced &= inference.vcov.kind != "conley"
     unplaced |= not any(ESTIMATORS[method]._places_rows for method in methods)
     if (unplaced and options.region is None) or list(methods) == ["ncm"]:
         placement["anywhere"] = True

@@ -98,12 +98,15 @@ class Draws:
         return problem.design.with_x(x)
 
     def sample(self, problem: Problem, number: int) -> Sample:
-        """Return a problem's data at the W of one draw."""
+        """Return a problem's data at one draw, with its W unless the model has none."""
+        xy = self.xy(number) if problem.design.vcov.kind == "conley" else None
+        if not problem.model.uses_weights:
+            return Sample(self.design(problem, number), None, xy=xy)
         reusable = problem.design is self._design and number < self._n_cached
         if reusable and number in self._samples:
             return self._samples[number]
         design = self.design(problem, number)
-        sample = Sample(design, self.matrix(number), self._determinants[number], self._precise)
+        sample = Sample(design, self.matrix(number), self._determinants[number], self._precise, xy)
         if reusable:
             self._samples[number] = sample
         return sample

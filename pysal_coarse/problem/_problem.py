@@ -64,7 +64,8 @@ class Problem:
     @property
     def needs_places(self) -> bool:
         """Whether the model's estimates depend on where the rows are."""
-        return self.model.uses_weights or self.moving is not None
+        conley = self.design.vcov.kind == "conley"
+        return self.model.uses_weights or self.moving is not None or conley
 
     def with_model(
         self, model: Model, lag_x: Any, select: Callable[[list[str]], Sequence[str]]

@@ -13,7 +13,6 @@ from .._parallel import Workers, one_blas_thread
 from .._typing import Floats
 from ..models._design import Design
 from ..models._model import Absorbed, Fit, Rows
-from ..models._sample import Sample
 from ..models.algebra._matrix import LagMatrix
 from ..problem._draws import Draws
 from ..problem._problem import Problem
@@ -122,6 +121,12 @@ class Estimate:
         x = self.x if self.rows.lagged_x is None else np.hstack([self.x, self.rows.lagged_x])
         return self.betas[0] + x @ self.betas[1 : 1 + x.shape[1]] + self.fixed_part()
 
+    def r_squared(self) -> float:
+        """Return the share of y's variance that the trend explains, under the sample weights."""
+        y, weights = self.design.y, self.design.weights
+        variance = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
+        return float(1 - np.average((y - self.trend()) ** 2, weights=weights) / variance)
+
 
 class DrawFit(NamedTuple):
     """The fit at one draw, with its W if it used one, and its regressors of place."""
@@ -132,11 +137,8 @@ class DrawFit(NamedTuple):
 
 
 def _fit_draw(problem: Problem, draws: Draws, number: int) -> DrawFit:
-    if problem.model.uses_weights:
-        sample = draws.sample(problem, number)
-        weights = Connectivity.of(sample.matrix)
-    else:
-        sample, weights = Sample(draws.design(problem, number), None), None
+    sample = draws.sample(problem, number)
+    weights = Connectivity.of(sample.matrix) if problem.model.uses_weights else None
     moving = problem.moving if draws.moves_x else None
     moved = None if moving is None else sample.design.x[:, moving.positions]
     return DrawFit(problem.model.fit(sample, problem.lagged), weights, moved)

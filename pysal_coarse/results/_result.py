@@ -12,6 +12,7 @@ from .._warnings import ConvergenceWarning, warn
 from ..models.algebra._determinant import RHO_LIMIT
 from ..problem._problem import Problem
 from . import _draws, _summary
+from ._cautions import cautions
 from ._coefficients import Coefficients
 from ._diagnostics import Diagnostics
 from ._estimate import Estimate
@@ -127,15 +128,15 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
         self.converged = run.converged if run else True
         self.seed: int | None = run.seed if run else None
         self.trace: pd.DataFrame | None = run.trace.copy() if run else None
-        self.notes = [*estimate.problem.notes, *estimate.notes]
+        self.notes = [*estimate.problem.notes, *estimate.notes, *cautions(estimate)]
         self._set_rows()
         if estimate.logll is not None:
             count = self.k + design.n_dummies
             self.logll, self.aic = estimate.logll, 2 * count - 2 * estimate.logll
             self.schwarz = count * float(np.log(self.n)) - 2 * self.logll
         if model.spatial is None:
-            self.t_stat, self.r2 = self.z_stat, 1 - self.utu / float(np.var(self.y) * self.n)
-            self.ar2 = 1 - (1 - self.r2) * (self.n - 1) / estimate.df_residual
+            self.t_stat, self.r2 = self.z_stat, estimate.r_squared()
+            self.ar2 = 1 - (1 - self.r2) * (self.n - 1) / (self.n - self.k - design.n_dummies)
         else:
             self._set_spatial(model.spatial, float(estimate.betas[-1]))
 

@@ -1,12 +1,14 @@
 """The tests that choose among the models, pooled over the draws of the locations."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .._parallel import Workers
 from .._typing import Floats
+from ..models._lag import LAG
 from ..models._tests import LM_TESTS, common_factor, lm_roots
 from ..problem._draws import Draws
 from ..problem._problem import Problem
@@ -15,7 +17,7 @@ from ._estimate import Estimate
 
 
 def _roots(problem: Problem, draws: Draws, number: int) -> Floats:
-    return lm_roots(draws.sample(problem, number))
+    return lm_roots(draws.sample(replace(problem, model=LAG), number))
 
 
 def specification_tests(
