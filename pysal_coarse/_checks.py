@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyproj
 
 from ._typing import Bools
 
@@ -77,6 +78,16 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}.")
     return int(value)
+
+
+def check_crs(crs: Any) -> pyproj.CRS | None:
+    """Return the CRS that the argument ``crs`` names, if it is given."""
+    try:
+        return None if crs is None else pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise ValueError(
+            f"crs={crs!r} is not a known CRS. Use a code such as 'EPSG:4326'."
+        ) from None
 
 
 def align(name: str, values: Any, index: pd.Index) -> Any:

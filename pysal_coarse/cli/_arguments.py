@@ -12,7 +12,7 @@ PATTERNS = "how rows are hidden: random (default), building, block or sparse"
 
 _YES = ("yes", "y", "true", "t", "1", "located")
 _NO = ("no", "n", "false", "f", "0", "coarse")
-_PLACE_KINDS = ("distance", "within", "value", "raster")
+_PLACE_KINDS = ("distance", "count", "within", "value", "raster")
 _REPEATED: dict[str, Any] = {"action": "append", "default": []}
 
 
@@ -84,8 +84,10 @@ def place(text: str) -> Place:
             f"not {text!r}"
         )
     name, kind, rest = found[1].strip(), found[2].lower(), found[3]
+    if kind == "raster" and (options := re.fullmatch(r"(.+?):((?:\d+,)?[a-z]+=[^/\\]+)", rest)):
+        return Place(name, kind, options[1], options[2])  # a CRS has a colon of its own
     file, _, column = rest.rpartition(":")
-    has_column = kind == "value" or (kind == "raster" and column.isdigit())
+    has_column = kind in ("value", "count") or (kind == "raster" and column.isdigit())
     is_drive = len(file) == 1 and column.startswith(("\\", "/"))
     if has_column and file and column and not is_drive:
         return Place(name, kind, file, column)
@@ -142,7 +144,7 @@ def _regression_flags(add: Callable[..., Any]) -> None:
         "--place",
         type=place,
         metavar="NAME=KIND:FILE[:COL]",
-        help="a regressor computed from the place: distance, within, value or raster; repeat it",
+        help="a regressor computed from the place: distance, count, within, value or raster",
         **_REPEATED,
     )
     add(

@@ -3,7 +3,6 @@
 import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -14,8 +13,7 @@ from .. import place
 from .._checks import check_column, listing, suggestion
 from .._warnings import quietly, warn
 from ..io import read_points
-from ..io._formats import STATISTICAL, TEXT, WORKBOOKS
-from ..io._layers import existing
+from ..io._layers import existing, file_and_layer
 from ..io._points import read_shapes
 from ..locations import _labels
 from ..locations._regions import key_labels
@@ -24,22 +22,10 @@ from ._arguments import Place
 from ._matches import read_matches
 
 _READING = ("x", "y", "crs", "sheet", "layer", "encoding", "sep", "decimal")
-_TABLES = {*TEXT, *WORKBOOKS, *STATISTICAL} - {""}
 _FITTING = (
     *("bandwidth", "kernel", "k", "lag_x", "islands", "missing", "anywhere", "seed", "n_jobs"),
     *("n_imputations", "n_rounds", "n_steps"),
 )
-
-
-def _file_and_layer(text: str) -> tuple[Path, str | None]:
-    file, _, layer = text.rpartition("#")
-    is_whole = not file or Path(text).expanduser().exists()
-    return (Path(text), None) if is_whole else (Path(file), layer)
-
-
-def _shapes(text: str, holding: str) -> gpd.GeoDataFrame:
-    file, layer = _file_and_layer(text)
-    return read_shapes(file, layer, holding, f"Choose one, as in '{file.name}#LAYER'.")
 
 
 def _keyed(polygons: gpd.GeoDataFrame, labels: pd.Series, key: str | None) -> gpd.GeoDataFrame:
@@ -72,14 +58,39 @@ def _keyed(polygons: gpd.GeoDataFrame, labels: pd.Series, key: str | None) -> gp
     )
 
 
+def _radius(given: Place) -> float:
+    try:
+        return float(given.column or "")
+    except ValueError:
+        raise ValueError(
+            f"--place {given.name} needs a radius, as in {given.name}=count:{given.file}:500."
+        ) from None
+
+
+def _raster(given: Place) -> Any:
+    """Read ``FILE[#VARIABLE][:BAND]``, where options such as ``radius=500`` may join the band."""
+    file, variable = file_and_layer(given.file)
+    kinds, options = {"band": int, "radius": float, "default": float, "crs": str}, {}
+    for part in filter(None, (given.column or "").split(",")):
+        name, _, value = part.rpartition("=")
+        try:
+            options[name or "band"] = kinds[name or "band"](value)
+        except (KeyError, ValueError):
+            raise ValueError(
+                f"--place {given.name} ends in {part!r}. After a raster's file, write a band's "
+                f"number, or options among {listing(kinds)}, as in {file.name}:band=2,radius=500."
+            ) from None
+    return place.raster(existing(file), variable=variable, **options)
+
+
 def _regressor(given: Place) -> Any:
     if given.kind == "raster":
-        band = {} if given.column is None else {"band": int(given.column)}
-        return place.raster(existing(given.file), **band)
+        return _raster(given)
     if given.kind == "distance":
-        is_table = Path(given.file).suffix.lower() in _TABLES
-        return place.distance(read_points(given.file) if is_table else _shapes(given.file, ""))
-    polygons = _shapes(given.file, "Polygon")
+        return place.distance(given.file)
+    if given.kind == "count":
+        return place.count(given.file, _radius(given))
+    polygons = read_shapes(given.file, "Polygon")
     if given.kind == "within":
         return place.within(polygons)
     if given.column not in polygons.columns:
@@ -94,7 +105,7 @@ def _check_files(given: argparse.Namespace) -> None:
     if getattr(given, "output", None) is not None:
         check_target(given.output)
         others = [*given.regions, *(each.file for each in given.place)]
-        sources = [given.points, *(_file_and_layer(text)[0] for text in others)]
+        sources = [given.points, *(file_and_layer(text)[0] for text in others)]
         if given.output.resolve() in [path.expanduser().resolve() for path in sources]:
             raise ValueError("--output names an input file. Choose another.")
     if len({each.name for each in given.place}) < len(given.place):
@@ -109,7 +120,7 @@ def inputs(given: argparse.Namespace) -> Iterator[tuple[gpd.GeoDataFrame, dict[s
     that it may have caused.
     """
     _check_files(given)
-    layers = [_shapes(text, "Polygon") for text in given.regions]
+    layers = [read_shapes(text, "Polygon") for text in given.regions]
     if len(layers) > len(given.region) or len(given.key) > len(layers):
         raise ValueError(
             "Give a --region for each --regions, and a --regions for each --key, in the same order."

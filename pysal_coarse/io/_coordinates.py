@@ -11,6 +11,7 @@ import shapely
 from .._checks import listing
 from .._typing import Floats
 from .._warnings import warn
+from ..locations._edges import mended, turns
 from ..locations._labels import fold
 from ..locations._plane import transform
 from ._angles import degrees
@@ -179,8 +180,12 @@ def with_points(
 
 def _share_inside(xy: Floats, crs: pyproj.CRS | None, regions: gpd.GeoSeries) -> float:
     """Return the share of the points that lie within some region's bounding box."""
-    places = shapely.points(transform(xy[:: 1 + len(xy) // 1000], crs, regions.crs))
-    return np.unique(shapely.STRtree(regions.array).query(places)[0]).size / len(places)
+    xy = transform(xy[:: 1 + len(xy) // 1000], crs, regions.crs)
+    # Planar coordinates must not pass for degrees by wrapping round.
+    shifts = turns(regions.crs) if (np.abs(xy) <= (360, 90)).all() else [0.0]
+    places = shapely.points(np.vstack([xy + np.array([shift, 0]) for shift in shifts]))
+    tree = shapely.STRtree(mended(np.asarray(regions.array), regions.crs))
+    return np.unique(tree.query(places)[0] % len(xy)).size / len(xy)
 
 
 def _swapped(data: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
@@ -201,7 +206,7 @@ def settle_crs(
     xy = xy[np.isfinite(xy).all(axis=1) & xy.any(axis=1)]
     if len(xy) == 0:
         return data if data.crs or regions is None or not regions.crs else data.set_crs(regions.crs)
-    fit_degrees = bool((np.abs(xy) <= 180).all())
+    fit_degrees = bool((np.abs(xy) <= 180).all() or (np.abs(xy) <= (360, 90)).all())
     if regions is not None:
         systems = [data.crs]
         if data.crs is None and regions.crs is not None:
@@ -212,7 +217,7 @@ def settle_crs(
                 if share > (_LEAST_INSIDE_TO_SWAP if swap else _LEAST_INSIDE):
                     data = _swapped(data, source) if swap else data
                     return data if crs is None else data.set_crs(crs)
-    if data.crs is None and fit_degrees and regions is None:
+    if data.crs is None and (np.abs(xy) <= 180).all() and regions is None:
         warn(
             f"{source} has no CRS, so its coordinates are taken as planar. If they are "
             "longitude and latitude, pass crs=4326."

@@ -25,6 +25,13 @@ def existing(path: str | os.PathLike[str]) -> Path:
     return found
 
 
+def file_and_layer(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
+    """Split "city.gpkg#parks", unless a file has that very name."""
+    whole = Path(source).expanduser()
+    file, _, layer = str(whole).rpartition("#")
+    return (whole, None) if not file or whole.exists() else (Path(file), layer)
+
+
 def _is_our_own(error: Exception) -> bool:
     origin = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
     return origin.is_relative_to(Path(__file__).parents[1])

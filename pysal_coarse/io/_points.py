@@ -6,33 +6,21 @@ from typing import Any
 
 import geopandas as gpd
 import pandas as pd
-import pyproj
 
+from .._checks import check_crs
 from ..locations._points import geometry_of
 from ._archives import unpacked
 from ._axes import Axes
 from ._coordinates import settle_crs, with_points
 from ._encoding import decode
 from ._formats import STATISTICAL, TEXT, WORKBOOKS
-from ._layers import existing, read_layer, reading
+from ._layers import existing, file_and_layer, read_layer, reading
 from ._placeholders import without_placeholders
 from ._statistical import read_statistical
 from ._tables import read_text, read_workbook
 from ._values import with_amounts
 
 _CHOOSE_LAYER = "Choose one with layer=."
-
-
-def read_shapes(
-    path: str | os.PathLike[str], layer: str | None, holding: str, remedy: str
-) -> gpd.GeoDataFrame:
-    """Read a layer of a spatial file, zipped or not, as :func:`read_layer` chooses it."""
-    path = existing(path)
-    with reading(path), unpacked(path, layer, remedy) as (file, inner):
-        shapes = read_layer(file, inner, holding, remedy)
-    if not isinstance(shapes, gpd.GeoDataFrame):
-        raise ValueError(f"{path.name} has no geometry. Give a spatial file, such as a GeoPackage.")
-    return shapes
 
 
 def _labels(regions: Any) -> list[str]:
@@ -42,15 +30,6 @@ def _labels(regions: Any) -> list[str]:
     columns = [regions.index, *(values for _, values in pd.DataFrame(regions).items())]
     texts = [each for each in columns if pd.api.types.infer_dtype(each) == "string"]
     return [label for values in texts for label in values.dropna().unique()]
-
-
-def _axes(x: str | None, y: str | None, crs: Any) -> Axes:
-    try:
-        return Axes(x, y, None if crs is None else pyproj.CRS.from_user_input(crs))
-    except pyproj.exceptions.CRSError:
-        raise ValueError(
-            f"crs={crs!r} is not a known CRS. Use a code such as 'EPSG:4326'."
-        ) from None
 
 
 def _is_text(path: Path) -> bool:
@@ -69,6 +48,28 @@ def _check_choice(file: Path, sheet: str | int | None, layer: str | int | None) 
         raise ValueError(f"{file.name} is not a workbook, so it has no sheets. Leave sheet= out.")
     if layer not in (None, 0) and file.is_file() and suffix in (*TEXT, *STATISTICAL):
         raise ValueError(f"{file.name} is a single table, so it has no layers. Leave layer= out.")
+
+
+def read_shapes(source: str | os.PathLike[str], holding: str) -> gpd.GeoDataFrame:
+    """Read regions or a layer: a spatial file, or a table with coordinates or WKT.
+
+    Of several layers it takes the one named after a "#", or the only one ``holding`` that
+    type of geometry.
+    """
+    path, layer = file_and_layer(source)
+    remedy = f"Choose one, as in '{existing(path).name}#LAYER'."
+    with reading(path), unpacked(path, layer, remedy) as (file, inner):
+        if not (_is_text(file) or file.suffix.lower() in (*WORKBOOKS, *STATISTICAL)):
+            shapes = read_layer(file, inner, holding, remedy)
+            if isinstance(shapes, gpd.GeoDataFrame):
+                return shapes
+    try:
+        return read_points(path, layer=layer)
+    except ValueError as error:
+        raise ValueError(
+            f"{error} A layer's file is read without options: for those, read it first with "
+            "pc.read_points."
+        ) from error
 
 
 def read_points(
@@ -119,9 +120,9 @@ def read_points(
     >>> len(sales), sales.crs.to_epsg()
     (1000, 4326)
     """
-    path, axes = existing(path), _axes(x, y, crs)
+    path, axes = existing(path), Axes(x, y, check_crs(crs))
     if isinstance(regions, str | os.PathLike):
-        regions = read_shapes(regions, None, "Polygon", "Read one with geopandas, and pass that.")
+        regions = read_shapes(regions, "Polygon")
     polygons = None if regions is None else geometry_of(regions, "regions")
     with reading(path), unpacked(path, layer, _CHOOSE_LAYER) as (file, layer):
         _check_choice(file, sheet, layer)

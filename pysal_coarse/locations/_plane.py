@@ -10,6 +10,7 @@ import shapely
 
 from .._typing import Floats, Shapes
 from .._warnings import warn
+from ._edges import from_west, full_turn, mended, turns, with_short_edges
 
 _WIDEST_DEGREES = 15  # from the centre; distances stretch by about 1% there
 _MOST_DISTORTION = 0.03  # national and continental grids stay below it where they are meant for
@@ -24,22 +25,38 @@ def _transformer(source: str, target: str) -> pyproj.Transformer | None:
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
+def _between(source: pyproj.CRS | None, target: pyproj.CRS | None) -> pyproj.Transformer | None:
+    if source is None or target is None or source is target:
+        return None
+    return _transformer(source.srs, target.srs)
+
+
 def transform(xy: Floats, source: pyproj.CRS | None, target: pyproj.CRS | None) -> Floats:
     """Carry coordinates from one CRS to another. NaNs stay NaNs."""
-    if source is None or target is None or source is target or np.isnan(xy).all():
-        return xy
-    if (mover := _transformer(source.srs, target.srs)) is None:
+    if (transformer := _between(source, target)) is None or np.isnan(xy).all():
         return xy
     x, y = xy.T.tolist() if len(xy) == 1 else xy.T  # pyproj takes an array of one for a scalar
-    return np.where(np.isnan(xy), np.nan, np.column_stack(mover.transform(x, y)))
+    return np.where(np.isnan(xy), np.nan, np.column_stack(transformer.transform(x, y)))
+
+
+def misplaced_shapes() -> ValueError:
+    """Return the error for shapes whose coordinates do not suit their CRS."""
+    return ValueError(
+        "Some shapes cannot be brought to the CRS of the points. Check that "
+        "each frame's CRS is the one that its coordinates are really in."
+    )
 
 
 @dataclass(frozen=True)
 class Plane:
-    """The caller's CRS, ``source``, and the projected one used for distances."""
+    """The caller's CRS, ``source``, and the projected one used for distances.
+
+    ``west`` is the longitude from which the caller counts, where that is not -180.
+    """
 
     source: pyproj.CRS | None
     crs: pyproj.CRS | None
+    west: float | None = None
 
     @property
     def unit(self) -> str:
@@ -50,25 +67,28 @@ class Plane:
         """Bring coordinates to the plane from ``crs``, by default the caller's."""
         return transform(xy, crs or self.source, self.crs)
 
-    def outward(self, xy: Floats) -> Floats:
-        """Return coordinates to the caller's CRS."""
-        return transform(xy, self.crs, self.source)
+    def to(self, crs: pyproj.CRS | None, xy: Floats) -> Floats:
+        """Take coordinates from the plane to another CRS."""
+        return transform(xy, self.crs, crs)
 
-    def shapes(
-        self, shapes: Shapes, crs: pyproj.CRS | None = None, *, keep_collapsed: bool = False
-    ) -> Shapes:
-        """Bring copies of shapes to the plane, flat and valid."""
-        moved = shapely.transform(shapes, lambda xy: self.inward(xy, crs))
-        if not np.isfinite(shapely.get_coordinates(moved)).all():
-            raise ValueError(
-                "Some shapes cannot be brought to the CRS of the points. Check that "
-                "each frame's CRS is the one that its coordinates are really in."
-            )
-        broken = ~shapely.is_valid(moved)
-        moved[broken] = shapely.make_valid(
-            moved[broken], method="structure", keep_collapsed=keep_collapsed
-        )
-        return moved
+    def outward(self, xy: Floats) -> Floats:
+        """Return coordinates to the caller's CRS, with longitudes as the caller writes them."""
+        xy = self.to(self.source, xy)
+        if self.west is None:
+            return xy
+        return np.column_stack([from_west(xy[:, 0], self.west, full_turn(self.source)), xy[:, 1]])
+
+    def cut(self, shapes: Shapes, crs: pyproj.CRS | None) -> Shapes:
+        """Give valid shapes as many vertices as they need to be brought to the plane."""
+        crs = crs or self.source
+        return with_short_edges(shapes, crs) if crs and _between(crs, self.crs) else shapes
+
+    def shapes(self, shapes: Shapes, crs: pyproj.CRS | None = None) -> Shapes:
+        """Bring copies of polygons to the plane, flat and valid."""
+        if not np.isfinite(self.inward(shapely.get_coordinates(shapes), crs)).all():
+            raise misplaced_shapes()
+        shapes = self.cut(mended(shapes, crs or self.source), crs)
+        return mended(shapely.transform(shapes, lambda xy: self.inward(xy, crs)), self.crs)
 
 
 def _local_projection(crs: pyproj.CRS, known: Floats, notes: list[str]) -> pyproj.CRS:
@@ -151,15 +171,23 @@ def _check_distances(crs: pyproj.CRS, known: Floats, notes: list[str]) -> None:
 
 
 def _borrow_crs(known: Floats, regions: gpd.GeoSeries, notes: list[str]) -> pyproj.CRS:
-    if len(known) and not shapely.intersects_xy(
-        shapely.box(*regions.total_bounds), *np.median(known, axis=0)
-    ):
-        raise ValueError(
-            f"The points have no CRS, and do not lie among the regions when read in "
-            f"theirs ({regions.crs.name}). Give the points their CRS with set_crs."
-        )
+    if len(known):
+        x, y = np.quantile(known, 0.5, axis=0, method="lower")
+        extent = shapely.box(*regions.total_bounds)
+        if not shapely.intersects_xy(extent, x + np.array(turns(regions.crs)), y).any():
+            raise ValueError(
+                f"The points have no CRS, and do not lie among the regions when read in "
+                f"theirs ({regions.crs.name}). Give the points their CRS with set_crs."
+            )
     notes.append(f"The points have no CRS and were read in {regions.crs.name}.")
     return regions.crs
+
+
+def _west(longitudes: Floats, turn: float) -> float | None:
+    """Return the start of a range of longitudes other than the usual, such as 0 to 360."""
+    if longitudes.max() > turn / 2:
+        return 0.0
+    return -turn if longitudes.min() < -turn / 2 else None
 
 
 def choose_plane(
@@ -173,6 +201,8 @@ def choose_plane(
     if len(known) == 0 and regions is not None:
         known = transform(shapely.get_coordinates(regions), regions.crs, crs)
     if crs.is_geographic:
-        return Plane(crs, _local_projection(crs, known, notes) if len(known) else None)
+        if len(known) == 0:
+            return Plane(crs, None)
+        return Plane(crs, _local_projection(crs, known, notes), _west(known[:, 0], full_turn(crs)))
     _check_distances(crs, known, notes)
     return Plane(crs, crs)

@@ -12,7 +12,8 @@ import shapely
 from .._checks import listing, name_rows
 from .._typing import Bools, Floats, Ints, Shapes
 from . import _labels
-from ._plane import Plane, transform
+from ._edges import mended, turns
+from ._plane import Plane
 from ._points import geometry_of
 
 _MOST_VORONOI_POINTS = 50_000
@@ -132,9 +133,11 @@ def given_level(
         )
     shapes = np.asarray(polygons.array)
     if (loose := np.flatnonzero((region < 0) & ~np.isnan(xy[:, 0]))).size:
-        places = shapely.points(transform(xy[loose], plane.crs, polygons.crs or plane.source))
-        polygon, row = shapely.STRtree(places).query(shapes, "intersects")
-        region[loose[row]] = owner[polygon]
+        crs = polygons.crs or plane.source
+        places = np.vstack([plane.to(crs, xy[loose]) + np.array([turn, 0]) for turn in turns(crs)])
+        tree = shapely.STRtree(shapely.points(places))
+        polygon, place = tree.query(mended(shapes, crs), "intersects")
+        region[loose[place % loose.size]] = owner[polygon]
 
     region, used = _used(region)
     group = pd.Index(used).get_indexer(owner)

@@ -1,6 +1,6 @@
 """Regressors that depend on the place, for the argument ``place=``."""
 
-from ._layers import distance, value, within
+from ._layers import count, distance, value, within
 from ._raster import raster
 
-__all__ = ["distance", "raster", "value", "within"]
+__all__ = ["count", "distance", "raster", "value", "within"]

@@ -15,13 +15,11 @@ from .._typing import Bools, Floats, Ints
 from .._warnings import warn
 from ..locations._cover import UnplaceableError
 from ..locations._locations import Locations
+from ._codes import doubt_codes, numeric_columns
 from ._regressors import PlaceRegressors, read_place
 
 _PROBES = 200_000  # sites among which stand-ins for centroids are sought, over all rows
 _LEAST_PROBES, _MOST_PROBES = 16, 512  # for one row
-# What rasters and the US Census Bureau's tables commonly hold in place of a missing value.
-_NO_DATA_CODES = (-999, -9999, -99999, -32767, -32768, -666666666, -999999999, -(2**31))
-_HUGE = 1e30  # the ends of the range of floats serve as such codes too
 
 
 @dataclass(frozen=True)
@@ -79,6 +77,10 @@ class Moving:
         return moved
 
 
+def _first_places(locations: Locations) -> Floats:
+    return locations.complete(locations.centroids()) if locations.n_coarsened else locations.xy
+
+
 def _first_values(
     reading: Reading, regressors: PlaceRegressors, locations: Locations, kept: Ints
 ) -> tuple[dict[str, NDArray[Any]], list[str]]:
@@ -86,10 +88,10 @@ def _first_values(
 
     Where the formula is undefined there, the nearest site at which it is defined stands in.
     """
-    if not locations.n_coarsened:
-        return regressors.values(locations.xy), []
-    xy = locations.complete(locations.centroids())
+    xy = _first_places(locations)
     values = regressors.values(xy)
+    if not locations.n_coarsened:
+        return values, []
     rows = np.flatnonzero(reading.undefined(kept, values) & ~locations.located)
     if rows.size == 0:
         return values, []
@@ -111,23 +113,6 @@ def _first_values(
         ". No row is drawn where one is undefined, and centroids take their value from a site "
         "nearby."
     ]
-
-
-def _doubt_codes(values: Mapping[str, NDArray[Any]]) -> list[str]:
-    """Warn of a regressor that holds a code for no data, which its file did not declare."""
-    notes = []
-    for name, column in values.items():
-        if column.dtype.kind != "f":
-            continue
-        is_huge = np.isfinite(column) & (np.abs(column) > _HUGE)
-        if (coded := np.isin(column, _NO_DATA_CODES) | is_huge).any():
-            message = (
-                f"place[{name!r}] is {column[coded][0]:.10g} in {coded.sum():,} rows, which looks "
-                "like a code for no data but was taken as a number. Declare it as the raster's "
-                "nodata, or replace it with NaN in the layer."
-            )
-            notes.append(warn(message))
-    return notes
 
 
 def bind(
@@ -171,8 +156,9 @@ def bind(
     if unplaceable.any():
         rows = name_rows(data.index, unplaceable)
         notes.append(warn(f"Dropped {rows} with no point and no region whose extent is known."))
-    notes += _doubt_codes(values or {})
     terms = reading.terms(keep, values, explained_rows=unplaceable | left_out)
+    stored = regressors.as_stored(_first_places(locations), values) if regressors and values else {}
+    notes += doubt_codes(numeric_columns(terms), stored)
     terms = replace(terms, notes=[*terms.notes, *notes])
     if regressors is None:
         return terms, locations, None

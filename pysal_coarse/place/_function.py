@@ -12,12 +12,12 @@ from pandas.api import types
 
 from .._typing import Floats
 from ..locations._plane import Plane
-from ._source import Lookup, Source
+from ._source import Lookup, Regressor
 
 _PROBES = 32  # points at which a function must repeat itself
 
 
-class Function(Source):
+class Function(Regressor):
     """``f(x, y)`` of arrays in the data's CRS."""
 
     def __init__(self, function: Callable[..., Any]) -> None:

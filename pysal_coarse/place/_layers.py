@@ -1,8 +1,8 @@
 """Regressors from layers of points, lines and polygons."""
 
+import functools
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -12,21 +12,20 @@ import shapely
 from numpy.typing import NDArray
 from pandas.api import types
 
-from .._checks import check_column, listing
+from .._checks import check_column, check_number, listing
 from .._typing import Floats, Shapes
-from ..locations._plane import Plane
+from ..io._points import read_shapes
+from ..locations._edges import full_turn, mended
+from ..locations._plane import Plane, misplaced_shapes
 from ..locations._points import geometry_of
 from ._holding import PolygonIndex
-from ._nearest import NearestShape
-from ._source import Lookup, Source, check_same_coordinates, doubt_far_layer
+from ._nearest import ShapeIndex
+from ._source import Lookup, Regressor, check_same_coordinates, doubt_far_layer
 
 
-def _read(layer: Any) -> Any:
+def _read(layer: Any, holding: str) -> Any:
     if isinstance(layer, str | os.PathLike):
-        if not (path := Path(layer)).exists():
-            raise FileNotFoundError(f"There is no layer at {str(path)!r}. Check the path.")
-        is_parquet = path.suffix.lower() in (".parquet", ".geoparquet")
-        return gpd.read_parquet(path) if is_parquet else gpd.read_file(path)
+        return read_shapes(layer, holding)
     if isinstance(layer, shapely.Geometry):
         return gpd.GeoSeries([layer])
     if isinstance(layer, list | tuple | np.ndarray | gpd.array.GeometryArray):
@@ -54,15 +53,26 @@ def _shapes(layer: Any, *, polygons: bool) -> gpd.GeoSeries:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Layer(Source):
+class _Layer(Regressor):
     shapes: gpd.GeoSeries
 
     def __repr__(self) -> str:
         return f"<pc.place.{type(self).__name__.lower()}: {len(self.shapes):,} shapes>"
 
-    def _brought(self, plane: Plane, extent: Floats) -> Shapes:
-        check_same_coordinates(self.shapes.crs, self.shapes.total_bounds, plane, extent)
-        return plane.shapes(np.asarray(self.shapes.array), self.shapes.crs, keep_collapsed=True)
+    def _mended(self, plane: Plane, extent: Floats) -> Shapes:
+        crs, bounds = self.shapes.crs or plane.source, self.shapes.total_bounds
+        check_same_coordinates(self.shapes.crs, bounds, plane, extent)
+        if (turn := full_turn(crs)) and (np.abs(bounds) > np.array([1.5, 0.251] * 2) * turn).any():
+            raise misplaced_shapes()
+        return mended(np.asarray(self.shapes.array), crs, keep_collapsed=True)
+
+    def _shape_index(self, plane: Plane, extent: Floats) -> ShapeIndex:
+        index = ShapeIndex(self._mended(plane, extent), self.shapes.crs, plane)
+        doubt_far_layer(index.bounds, plane, extent)
+        return index
+
+    def _polygon_index(self, plane: Plane, extent: Floats) -> PolygonIndex:
+        return PolygonIndex(self._mended(plane, extent), self.shapes.crs, plane)
 
 
 class Distance(_Layer):
@@ -70,17 +80,26 @@ class Distance(_Layer):
 
     def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
         """Index the shapes in the plane."""
-        shapes = self._brought(plane, extent)
-        doubt_far_layer(shapely.total_bounds(shapes), plane, extent)
-        return NearestShape(shapes).distance
+        return self._shape_index(plane, extent).distance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Count(_Layer):
+    """The number of shapes within ``radius``."""
+
+    radius: float
+
+    def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
+        """Index the shapes in the plane."""
+        return functools.partial(self._shape_index(plane, extent).count, self.radius)
 
 
 class Within(_Layer):
     """Whether a polygon holds the point."""
 
     def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
-        """Index the polygons in the plane."""
-        index = PolygonIndex(self._brought(plane, extent))
+        """Index the polygons."""
+        index = self._polygon_index(plane, extent)
         return lambda xy: (index.first_holding(xy) >= 0).astype(float)
 
 
@@ -91,12 +110,12 @@ class Value(_Layer):
     values: NDArray[Any]
 
     def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
-        """Index the polygons in the plane."""
-        index = PolygonIndex(self._brought(plane, extent))
+        """Index the polygons."""
+        index = self._polygon_index(plane, extent)
         return lambda xy: self.values[index.first_holding(xy)]
 
 
-def distance(layer: Any) -> Source:
+def distance(layer: Any) -> Regressor:
     """Measure the distance to the nearest point, line or polygon of a layer.
 
     It is in the units of the bandwidth: the CRS's, or metres for longitude and latitude.
@@ -117,10 +136,34 @@ def distance(layer: Any) -> Source:
     >>> pc.place.distance(square)
     <pc.place.distance: 1 shapes>
     """
-    return Distance(_shapes(_read(layer), polygons=False))
+    return Distance(_shapes(_read(layer, ""), polygons=False))
 
 
-def within(layer: Any) -> Source:
+def count(layer: Any, radius: float) -> Regressor:
+    """Count the points, lines or polygons of a layer that come within a distance.
+
+    Each row of the layer counts once, however many parts it has.
+
+    Parameters
+    ----------
+    layer : geopandas.GeoDataFrame, geopandas.GeoSeries, shapely geometry or path
+        The shapes, in any CRS. Without one they are read in the data's.
+    radius : float
+        In the units of the bandwidth: the CRS's, or metres for longitude and latitude.
+
+    Returns
+    -------
+    A regressor for ``place=``.
+
+    Examples
+    --------
+    >>> pc.place.count(pc.datasets.athens()[:50], radius=300)
+    <pc.place.count: 50 shapes>
+    """
+    return Count(_shapes(_read(layer, ""), polygons=False), check_number("radius", radius))
+
+
+def within(layer: Any) -> Regressor:
     """Give 1 inside a layer's polygons or on their edge, and 0 elsewhere.
 
     Parameters
@@ -137,10 +180,10 @@ def within(layer: Any) -> Source:
     >>> pc.place.within(pc.datasets.athens_departments()[:2])
     <pc.place.within: 2 shapes>
     """
-    return Within(_shapes(_read(layer), polygons=True))
+    return Within(_shapes(_read(layer, "Polygon"), polygons=True))
 
 
-def value(layer: Any, column: Any, *, default: Any = None) -> Source:
+def value(layer: Any, column: Any, *, default: Any = None) -> Regressor:
     """Give the value of the polygon that holds the point; of the first, if several do.
 
     Parameters
@@ -163,7 +206,7 @@ def value(layer: Any, column: Any, *, default: Any = None) -> Source:
     >>> pc.place.value(departments.assign(area=departments.area), "area")
     <pc.place.value: 7 shapes>
     """
-    layer = _read(layer)
+    layer = _read(layer, "Polygon")
     shapes = _shapes(layer, polygons=True)
     columns = list(getattr(layer, "columns", []))
     if column not in columns and column in layer.index.names:

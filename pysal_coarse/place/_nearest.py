@@ -1,18 +1,22 @@
-"""The distance from each of many points to the nearest of some shapes.
+"""The distance from each of many points to the nearest shape, and the shapes within a radius.
 
-``STRtree.query_nearest`` gives the same, but at every candidate site it would take longer
-than the fit.
+``STRtree.query_nearest`` and ``query`` give the same, but for lines they take 25 and 3 times
+as long, which at every candidate site is longer than the fit. Points go to SciPy's KDTree.
 """
 
 import numpy as np
+import pyproj
 import shapely
 from scipy.spatial import KDTree
 
 from .._jit import compiled, inlined
 from .._typing import Floats, Ints, Shapes
+from ..locations._edges import simple_parts
+from ..locations._plane import Plane, misplaced_shapes
 from ._holding import PolygonIndex
 
 _DEEPEST = 64  # levels of a binary tree
+_LEAP = 1e6  # no piece of a cut edge is this long, unless the projection tears there
 
 
 @inlined
@@ -53,25 +57,69 @@ def _search(segments: Floats, boxes: Floats, xy: Floats, pending: Ints, squares:
         squares[point] = best
 
 
-def _simple_parts(shapes: Shapes) -> Shapes:
-    while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
-        shapes = shapely.get_parts(shapes)
-    return shapes
+@compiled
+def _count(
+    segments: Floats,
+    boxes: Floats,
+    owner: Ints,
+    xy: Floats,
+    square: float,
+    holding: Ints,
+    pending: Ints,
+    seen_by: Ints,
+    counts: Floats,
+) -> None:
+    """Count shapes with a segment in reach. ``holding`` has sorted (point, polygon) pairs."""
+    first_leaf, pair = len(boxes) // 2, 0
+    for point in range(len(xy)):
+        x, y, found = xy[point, 0], xy[point, 1], 0
+        while pair < len(holding) and holding[pair, 0] == point:
+            found += seen_by[holding[pair, 1]] != point
+            seen_by[holding[pair, 1]] = point
+            pair += 1
+        pending[0], count = 1, 1
+        while count:
+            count -= 1
+            node = pending[count]
+            shape = owner[node]
+            if (shape >= 0 and seen_by[shape] == point) or _to_box(boxes, node, x, y) > square:
+                continue
+            if node < first_leaf:
+                pending[count], pending[count + 1] = 2 * node, 2 * node + 1
+                count += 2
+            elif _to_segment(segments, node - first_leaf, x, y) <= square:
+                seen_by[shape] = point
+                found += 1
+        counts[point] = found
 
 
-def _segments(lines: Shapes, points: Floats) -> Floats:
-    """List the ends of each segment, with a point as a segment of no length."""
-    xy, line = shapely.get_coordinates(lines, return_index=True)
-    joined = np.hstack([xy[:-1], xy[1:]])[line[:-1] == line[1:]]
-    return np.vstack([joined, np.hstack([points, points])])
+def _segments(shapes: Shapes, crs: pyproj.CRS | None, plane: Plane) -> tuple[Floats, Ints]:
+    """List the ends of each segment in the plane, and its shape. A point is one of no length."""
+    cut = plane.cut(shapes, crs)
+    parts, owner = simple_parts(cut)
+    is_polygon = shapely.get_dimensions(parts) == 2
+    rings, polygon = shapely.get_rings(parts[is_polygon], return_index=True)
+    owner = np.append(owner[~is_polygon], owner[is_polygon][polygon])
+    xy, part = shapely.get_coordinates(np.append(parts[~is_polygon], rings), return_index=True)
+    xy = plane.inward(xy, crs)
+    is_joined, is_point = np.append(part[:-1] == part[1:], False), np.bincount(part)[part] == 1
+    start = np.flatnonzero(is_joined | is_point)
+    segments = np.hstack([xy[start], xy[start + is_joined[start]]])
+    # A layer of the whole world reaches beyond where the plane is defined.
+    kept = np.isfinite(segments).all(axis=1)
+    if cut is not shapes:
+        kept[kept] = np.hypot(*(segments[kept, :2] - segments[kept, 2:]).T) < _LEAP
+    if not kept.any():
+        raise misplaced_shapes()
+    return segments[kept], owner[part[start[kept]]]
 
 
-def _tree(segments: Floats) -> tuple[Floats, Floats]:
-    """Sort the segments by place, and give the bounds of each node of a tree over them."""
+def _tree(segments: Floats, shape: Ints) -> tuple[Floats, Floats, Ints]:
+    """Sort the segments by place. Give each node's bounds, and its shape if it has but one."""
     leaves = 1 << (len(segments) - 1).bit_length()
-    segments = segments[np.arange(leaves) * len(segments) // leaves]  # some twice, to fill it
-    middles = (segments[:, :2] + segments[:, 2:]) / 2
-    segments = segments[KDTree(middles, leafsize=1).indices]
+    order = np.arange(leaves) * len(segments) // leaves  # some twice, to fill the tree
+    order = order[KDTree(segments[order, :2] + segments[order, 2:], leafsize=1).indices]
+    segments, owner = segments[order], np.tile(shape[order], 2)
     low, high = np.zeros((2, 2 * leaves, 2))
     low[leaves:] = np.minimum(segments[:, :2], segments[:, 2:])
     high[leaves:] = np.maximum(segments[:, :2], segments[:, 2:])
@@ -79,27 +127,38 @@ def _tree(segments: Floats) -> tuple[Floats, Floats]:
         parents, children = slice(leaves // 2, leaves), slice(leaves, 2 * leaves)
         low[parents] = low[children].reshape(-1, 2, 2).min(axis=1)
         high[parents] = high[children].reshape(-1, 2, 2).max(axis=1)
+        left, right = owner[children].reshape(-1, 2).T
+        owner[parents] = np.where(left == right, left, -1)
         leaves //= 2
-    return segments, np.hstack([low, high])
+    return segments, np.hstack([low, high]), owner
 
 
-class NearestShape:
-    """An index of points, lines and polygons."""
+class ShapeIndex:
+    """An index of points, lines and polygons, for points of the plane."""
 
-    def __init__(self, shapes: Shapes) -> None:
-        parts = _simple_parts(shapes)
-        points, lines, polygons = (parts[shapely.get_dimensions(parts) == d] for d in range(3))
-        lines, xy = np.append(lines, shapely.get_rings(polygons)), shapely.get_coordinates(points)
-        self._polygons = PolygonIndex(polygons) if len(polygons) else None
-        # A layer of points alone needs no compiled loop.
-        self._index = _tree(_segments(lines, xy)) if len(lines) else KDTree(xy)
+    def __init__(self, shapes: Shapes, crs: pyproj.CRS | None, plane: Plane) -> None:
+        segments, shape = _segments(shapes, crs, plane)
+        ends = segments.reshape(-1, 2)
+        self.bounds = np.append(ends.min(axis=0), ends.max(axis=0))
+        self._polygons, self._n_shapes = PolygonIndex(shapes, crs, plane), len(shapes)
+        is_points = (shapely.get_num_coordinates(shapes) == 1).all()
+        self._index = KDTree(segments[:, :2]) if is_points else _tree(segments, shape)
 
     def distance(self, xy: Floats) -> Floats:
         """Return each point's distance to the nearest shape."""
         if isinstance(self._index, KDTree):
             return self._index.query(xy)[0]
-        (segments, boxes), squares = self._index, np.empty(len(xy))
+        (segments, boxes, _), squares = self._index, np.empty(len(xy))
         _search(segments, boxes, np.ascontiguousarray(xy), np.empty(_DEEPEST, np.int64), squares)
-        if self._polygons is not None:
-            squares[self._polygons.first_holding(xy) >= 0] = 0.0
+        squares[self._polygons.pairs(xy)[0]] = 0.0
         return np.sqrt(squares)
+
+    def count(self, radius: float, xy: Floats) -> Floats:
+        """Return the number of shapes that come within ``radius`` of each point."""
+        if isinstance(self._index, KDTree):
+            return self._index.query_ball_point(xy, radius, return_length=True).astype(float)
+        holding = np.column_stack(self._polygons.pairs(xy))
+        holding, counts = holding[np.argsort(holding[:, 0])], np.empty(len(xy))
+        scratch = np.empty(_DEEPEST, np.int64), np.full(self._n_shapes, -1, np.int64)
+        _count(*self._index, np.ascontiguousarray(xy), radius**2, holding, *scratch, counts)
+        return counts

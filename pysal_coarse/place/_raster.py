@@ -1,80 +1,170 @@
 """Regressors from rasters, read a window at a time."""
 
 import functools
-import os
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
+import pandas as pd
+from numpy.typing import NDArray
 
-from .._checks import check_count, check_number
-from .._typing import Floats
-from ..locations._plane import Plane, transform
-from ._source import Lookup, Source, check_same_coordinates
+from .._checks import check_number
+from .._typing import Floats, Ints
+from ..io._rasters import Band, read_band
+from ..locations._edges import from_west, full_turn, turns, units_per_metre
+from ..locations._plane import Plane
+from ._codes import HUGE, is_code
+from ._disc_mean import disc_sums, ellipses
+from ._source import Lookup, Regressor, check_same_coordinates
 
-_TILE = 512  # cells on a side of the largest window that is read
+_TILE = 512  # cells on a side of the squares by which points are grouped
+_WINDOW = 1024  # cells on a side of the largest window that is read
+_MESH_METRES = 1000  # over this the scale of a projection changes by about 1 in 10,000
 
 
-def _open(path: str) -> Any:
-    try:
-        import rasterio
-    except ImportError as error:
-        raise ImportError(
-            "pc.place.raster needs rasterio. Install it with: pip install 'pysal_coarse[raster]'"
-        ) from error
-    try:
-        return rasterio.open(path)
-    except rasterio.errors.RasterioIOError as error:
-        raise ValueError(f"{path!r} cannot be read as a raster: {error}") from error
+def _by_tile(cells: Floats, wanted: Ints) -> list[Ints]:
+    """Group the ``wanted`` points, which are given as (column, row)."""
+    if wanted.size == 0:
+        return []
+    column, row = np.floor(cells[wanted] / _TILE).T
+    tile = pd.factorize(row * (np.ptp(column) + 1) + column)[0]
+    order = np.argsort(tile.astype(np.min_scalar_type(tile.max())), kind="stable")
+    return np.split(wanted[order], np.cumsum(np.bincount(tile))[:-1])
+
+
+class _Grid:
+    """The cells of an open band. Points are brought to them, so that none is resampled."""
+
+    def __init__(self, file: Any, band: Band, plane: Plane) -> None:
+        self._file, self._number, self._plane = file, band.number, plane
+        self._crs = band.crs or plane.source
+        self._turn = full_turn(self._crs)
+        self._to_cell = np.reshape((~file.transform)[:6], (2, 3))
+        self._size = np.array([file.width, file.height])
+        if self._turn:  # some grids repeat their first meridian at the end
+            self._size[0] = min(file.width, round(self._turn * np.hypot(*self._to_cell[0, :2])))
+        to_place = np.reshape(file.transform[:6], (2, 3))
+        corners = to_place @ [[0, file.width] * 2, [0, 0, file.height, file.height], [1] * 4]
+        self.bounds = np.append(corners.min(axis=1), corners.max(axis=1))
+
+    def _cells(self, xy: Floats) -> Floats:
+        x, y = self._plane.to(self._crs, xy).T
+        x = from_west(x, (self.bounds[0] + self.bounds[2] - self._turn) / 2, self._turn)
+        with np.errstate(invalid="ignore"):
+            return np.column_stack([a * x + b * y + c for a, b, c in self._to_cell])
+
+    def _read(self, low: Ints, high: Ints) -> Floats:
+        window = (low[1], high[1]), (low[0], high[0])
+        return (
+            self._file.read(self._number, window=window, masked=True).astype(float).filled(np.nan)
+        )
+
+    def at(self, xy: Floats) -> Floats:
+        """Return the stored value of the cell that holds each point."""
+        cells, values = self._cells(xy), np.full(len(xy), np.nan)
+        column, row = cells.T
+        covered = (column >= 0) & (column < self._size[0]) & (row >= 0) & (row < self._size[1])
+        for group in _by_tile(cells, np.flatnonzero(covered)):
+            columns, rows = column[group].astype(int), row[group].astype(int)
+            low, high = np.array([(each.min(), each.max() + 1) for each in (columns, rows)]).T
+            values[group] = self._read(low, high)[rows - low[1], columns - low[0]]
+        return values
+
+    def _discs(self, xy: Floats, radius: float) -> Floats:
+        """Return the disc round each point as an ellipse of cells, by the scale on a mesh."""
+        mesh = _MESH_METRES * (units_per_metre(self._plane.crs) if self._plane.crs else 1)
+        snapped = np.round(np.ascontiguousarray(xy) / mesh) + 0.0
+        node, nodes = pd.factorize(snapped.view(complex).ravel())
+        centres = mesh * np.column_stack([nodes.real, nodes.imag])
+        with np.errstate(invalid="ignore"):
+            ends = [
+                self._plane.to(self._crs, centres + step)
+                - self._plane.to(self._crs, centres - step)
+                for step in np.eye(2) * mesh / 2
+            ]
+            jacobians = np.stack(ends, axis=2)
+            jacobians[:, 0] = from_west(jacobians[:, 0], -self._turn / 2, self._turn)
+            return ellipses(self._to_cell[:, :2] @ jacobians * (radius / mesh))[node]
+
+    def _windows(self, low: Floats, high: Floats) -> Iterator[tuple[Ints, Ints]]:
+        low = np.clip(np.floor(low), 0, self._size).astype(int)
+        high = np.clip(np.ceil(high), 0, self._size).astype(int)
+        for corner in itertools.product(*map(range, low, high, [_WINDOW] * 2)):
+            yield np.array(corner), np.minimum(np.add(corner, _WINDOW), high)
+
+    def mean(self, xy: Floats, radius: float, of: Callable[[Floats], Floats]) -> Floats:
+        """Average a function of the stored values over the disc round each point."""
+        own, discs, sums = self._cells(xy), self._discs(xy, radius), np.zeros((len(xy), 2))
+        for turn in turns(self._crs):  # a disc may reach over the seam of a world map
+            cells = own + turn * self._to_cell[:, 0]
+            with np.errstate(invalid="ignore"):
+                low, high = cells - discs[:, :2], cells + discs[:, :2]
+            meets = (high > 0) & (low < self._size)
+            for group in _by_tile(cells, np.flatnonzero(meets[:, 0] & meets[:, 1])):
+                for start, end in self._windows(low[group].min(axis=0), high[group].max(axis=0)):
+                    window = of(self._read(start, end))
+                    sums[group] += disc_sums(window, cells[group] - start, discs[group])
+        total, area = sums.T
+        return np.divide(total, area, out=np.full(len(xy), np.nan), where=area > 0)
+
+
+def _summable(cells: Floats) -> Floats:
+    """Take a float's extremes for no data; in a running sum they would spoil the whole row."""
+    return np.where(np.abs(cells) <= HUGE, cells, np.nan)
 
 
 @dataclass(frozen=True)
-class Raster(Source):
-    """One band of a file, with ``default`` where it has no value."""
+class Raster(Regressor):
+    """A band's cells or their mean within ``radius``, with ``default`` where there is none."""
 
-    path: str
-    band: int
+    band: Band
+    radius: float | None
     default: float
 
     def __repr__(self) -> str:
-        return f"<pc.place.raster: band {self.band} of {Path(self.path).name}>"
+        return f"<pc.place.raster: band {self.band.number} of {Path(self.band.name).name}>"
 
     def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
-        """Settle the raster's CRS. Points are brought to it, so that no cell is resampled."""
-        with _open(self.path) as file:
-            crs = pyproj.CRS(file.crs.to_wkt()) if file.crs else None
-            matrix = np.reshape(file.transform[:6], (2, 3))
-            corners = matrix @ [[0, file.width] * 2, [0, 0, file.height, file.height], [1] * 4]
-        bounds = np.append(corners.min(axis=1), corners.max(axis=1))
-        check_same_coordinates(crs, bounds, plane, extent)
-        return functools.partial(self._sample, plane.crs, crs or plane.source)
+        """Check that the raster can be tied to the plane."""
+        with self.band.open() as file:
+            bounds = _Grid(file, self.band, plane).bounds
+        check_same_coordinates(self.band.crs, bounds, plane, extent)
+        return functools.partial(self._values, plane)
 
-    def _sample(self, source: pyproj.CRS | None, target: pyproj.CRS | None, xy: Floats) -> Floats:
-        x, y = transform(xy, source, target).T
-        values = np.full(len(xy), np.nan)
-        with _open(self.path) as file, np.errstate(invalid="ignore"):
-            to_cell = ~file.transform
-            column = np.floor(to_cell.a * x + to_cell.b * y + to_cell.c)
-            row = np.floor(to_cell.d * x + to_cell.e * y + to_cell.f)
-            covered = (column >= 0) & (column < file.width) & (row >= 0) & (row < file.height)
-            points = np.flatnonzero(covered)
-            tile = row[points] // _TILE * file.width + column[points] // _TILE
-            order = np.argsort(tile)
-            groups = np.split(points[order], np.flatnonzero(np.diff(tile[order])) + 1)
-            for group in groups if points.size else ():
-                rows, columns = row[group].astype(int), column[group].astype(int)
-                top, left = rows.min(), columns.min()
-                window = (top, rows.max() + 1), (left, columns.max() + 1)
-                cells = file.read(self.band, window=window, masked=True)
-                values[group] = cells[rows - top, columns - left].astype(float).filled(np.nan)
-            values = values * file.scales[self.band - 1] + file.offsets[self.band - 1]
+    def _values(self, plane: Plane, xy: Floats) -> Floats:
+        with self.band.open() as file:
+            grid, at = _Grid(file, self.band, plane), self.band.number - 1
+            stored = grid.at(xy) if self.radius is None else grid.mean(xy, self.radius, _summable)
+            values = stored * file.scales[at] + file.offsets[at]
         return np.where(np.isfinite(values), values, self.default)
 
+    def as_stored(self, plane: Plane, xy: Floats, values: NDArray[Any]) -> NDArray[Any]:
+        """Return the cells before their scale and offset; for a disc, a code that lies in it."""
 
-def raster(path: Any, band: int = 1, *, default: float | None = None) -> Source:
-    """Give the value of the raster's cell that holds the point.
+        def codes(cells: Floats) -> Floats:
+            return np.where(is_code(cells := _summable(cells)), cells, np.nan)
+
+        with self.band.open() as file:
+            grid = _Grid(file, self.band, plane)
+            if self.radius is None:
+                return grid.at(xy)
+            found = grid.mean(xy, self.radius, codes).round(2)
+        return np.where(np.isnan(found), values, found)
+
+
+def raster(
+    path: Any,
+    band: int = 1,
+    *,
+    radius: float | None = None,
+    default: float | None = None,
+    variable: str | None = None,
+    crs: Any = None,
+) -> Regressor:
+    """Give the value of the raster's cell that holds the point, or the mean over a disc.
 
     It needs rasterio, which the extra ``raster`` installs. Only the windows that hold
     points are read, and the band's scale and offset are applied.
@@ -82,11 +172,20 @@ def raster(path: Any, band: int = 1, *, default: float | None = None) -> Source:
     Parameters
     ----------
     path : path or open rasterio dataset
-        The raster, in any CRS. Without one it is read in the data's.
+        The raster, in any CRS. Longitudes may run from 0 to 360.
     band : int, default 1
-        The band, counted from 1.
+        The band, counted from 1. In NetCDF the bands are a variable's times or levels.
+    radius : float, optional
+        Average over the disc of this radius, in the units of the bandwidth: the CRS's, or
+        metres for longitude and latitude. Each cell that has data counts by its area in the disc.
     default : float, optional
-        The value on no-data and beyond the edge. Without it the regressor is undefined there.
+        The value on no-data and beyond the edge; with a radius, where all of the disc is.
+        Without it the regressor is undefined there.
+    variable : str, optional
+        The variable of a NetCDF or HDF file that has several.
+    crs : optional
+        The CRS of a file that states none. By default it is WGS 84 if the axes are longitude
+        and latitude, and else the data's.
 
     Returns
     -------
@@ -102,17 +201,6 @@ def raster(path: Any, band: int = 1, *, default: float | None = None) -> Source:
     ...     pc.place.raster(path)
     <pc.place.raster: band 1 of height.asc>
     """
-    if hasattr(path, "transform") and hasattr(path, "name"):
-        path = path.name
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"raster takes the path of a file, not {type(path).__name__}.")
-    band, name = check_count("band", band), os.fspath(path)
-    if Path(name).exists():
-        name = str(Path(name).resolve())  # so that a fit outlives a change of folder
-    elif ":" not in name and not name.startswith("/vsi"):  # GDAL's names for parts of files
-        raise FileNotFoundError(f"There is no raster at {name!r}. Check the path.")
-    with _open(name) as file:
-        if band > file.count:
-            raise ValueError(f"band is {band}, but {name!r} has only {file.count}.")
+    radius = None if radius is None else check_number("radius", radius)
     filler = np.nan if default is None else check_number("default", default, -np.inf)
-    return Raster(name, band, filler)
+    return Raster(read_band(path, band, variable, crs), radius, filler)

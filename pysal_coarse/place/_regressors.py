@@ -10,16 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import listing
+from .._parallel import checkpoint
 from .._typing import Floats
 from ..locations._plane import Plane
 from ._function import Function
-from ._source import Lookup, Source
+from ._source import Lookup, Regressor
 
 # Neither shapely's prepared polygons nor a user's function can be trusted to two threads.
 _ONE_AT_A_TIME = threading.RLock()
+_BATCH = 250_000  # points at a time, which bounds the memory of every kind of lookup
+_EXTENT_SAMPLE = 10_000
 
 
-def read_place(place: Any, data: gpd.GeoDataFrame) -> dict[str, Source]:
+def read_place(place: Any, data: gpd.GeoDataFrame) -> dict[str, Regressor]:
     """Check the argument, and return each name's source."""
     if place is None:
         return {}
@@ -34,12 +37,12 @@ def read_place(place: Any, data: gpd.GeoDataFrame) -> dict[str, Source]:
             "regressor another name, or drop the column."
         )
     for name, source in place.items():
-        if not (isinstance(source, Source) or callable(source)):
+        if not (isinstance(source, Regressor) or callable(source)):
             raise TypeError(
-                f"place[{name!r}] must come from pc.place.distance, within, value or raster, or "
-                f"be a function of x and y, not {type(source).__name__}."
+                f"place[{name!r}] must come from pc.place.distance, count, within, value or "
+                f"raster, or be a function of x and y, not {type(source).__name__}."
             )
-    return {name: s if isinstance(s, Source) else Function(s) for name, s in place.items()}
+    return {name: s if isinstance(s, Regressor) else Function(s) for name, s in place.items()}
 
 
 class PlaceRegressors:
@@ -62,21 +65,30 @@ class PlaceRegressors:
 
     def _look_up(self, name: str, xy: Floats) -> NDArray[Any]:
         if name not in self._lookups:
-            own = self.plane.outward(xy)
+            own = self.plane.outward(xy[:: 1 + len(xy) // _EXTENT_SAMPLE])
             extent = np.append(own.min(axis=0), own.max(axis=0))
             self._lookups[name] = self.sources[name].in_plane(self.plane, extent)
-        return self._lookups[name](xy)
+        found = []
+        for batch in np.array_split(xy, -(-len(xy) // _BATCH)):
+            checkpoint()
+            found.append(self._lookups[name](batch))
+        return np.concatenate(found)
 
     def values(self, xy: Floats) -> dict[str, NDArray[Any]]:
         """Return each variable at the points: NaN, or None for a label, where undefined."""
         known = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
-        values = {}
+        points, values = xy if known.all() else xy[known], {}
         for name in self.names:
             try:
                 with _ONE_AT_A_TIME:
-                    found = self._look_up(name, xy[known]) if known.any() else np.empty(0)
+                    found = self._look_up(name, points) if len(points) else np.empty(0)
             except ValueError as error:
                 raise ValueError(f"place[{name!r}] cannot be computed. {error}") from error
             values[name] = np.full(len(xy), None if found.dtype == object else np.nan)
             values[name][known] = found
         return values
+
+    def as_stored(self, xy: Floats, values: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+        """Return the ``values`` at ``xy`` as their files hold them, for ``doubt_codes``."""
+        with _ONE_AT_A_TIME:
+            return {n: self.sources[n].as_stored(self.plane, xy, values[n]) for n in self.names}

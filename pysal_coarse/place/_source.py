@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._typing import Floats
 from .._warnings import warn
+from ..locations._edges import turns
 from ..locations._plane import Plane
 
 #: From points of the plane to numbers (NaN where undefined) or labels (None).
@@ -19,12 +20,16 @@ _FARTHEST = 20  # times the data's extent; a layer further off is in other coord
 _FARTHEST_METRES = 1e6  # a town may lie far from its coast or capital, but seldom this far
 
 
-class Source(ABC):
+class Regressor(ABC):
     """A layer, raster or function that gives a value at each place."""
 
     @abstractmethod
     def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
         """Prepare to look up points. ``extent`` holds the data's bounds in their own CRS."""
+
+    def as_stored(self, plane: Plane, xy: Floats, values: NDArray[Any]) -> NDArray[Any]:
+        """Return what lies behind the ``values`` at ``xy``, in which a code for no data shows."""
+        return values
 
 
 def _far_gap(bounds: Floats, extent: Floats) -> float:
@@ -41,7 +46,7 @@ def doubt_far_layer(bounds: Floats, plane: Plane, extent: Floats) -> None:
     gap = _far_gap(bounds, np.append(corners.min(axis=0), corners.max(axis=0)))
     if (metres := gap * plane.crs.axis_info[0].unit_conversion_factor) > _FARTHEST_METRES:
         warn(
-            f"A layer of pc.place.distance lies over {metres // 1000:,.0f} km from the data. "
+            f"A layer in place= lies over {metres // 1000:,.0f} km from the data. "
             "Check its CRS, and that longitude and latitude are not swapped."
         )
 
@@ -52,7 +57,8 @@ def check_same_coordinates(
     """Where a layer or the data lack a CRS, refuse unless both plainly use the same one."""
     if crs is not None and plane.source is not None:
         return
-    is_far = _far_gap(bounds, extent) > 0
+    shifts = np.outer(turns(crs or plane.source), [1, 0, 1, 0])
+    is_far = all(_far_gap(bounds + shift, extent) > 0 for shift in shifts)
     if plane.source is None and crs is not None and (is_far or crs.is_geographic):
         raise ValueError(
             f"Its layer is in {crs.name}, but the data have no CRS to bring it to. Give them "
@@ -61,5 +67,5 @@ def check_same_coordinates(
     if is_far:
         raise ValueError(
             "Its layer has no CRS, and lies far from the data when read in their coordinates. "
-            "Give the layer its CRS."
+            "Give the layer its CRS: with set_crs, or for a raster with crs=."
         )
