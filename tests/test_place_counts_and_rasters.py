@@ -80,6 +80,17 @@ def test_a_disc_weights_each_cell_by_its_area(tmp_path, rng, monkeypatch, radius
     assert ample.sum() > 8 and found[ample] == pytest.approx(wanted, abs=0.005)
 
 
+def test_a_wide_disc_gives_the_mean_of_its_cells(tmp_path, rng, monkeypatch):
+    monkeypatch.setattr(_raster, "_WINDOW", 101)
+    x, y = np.meshgrid(np.arange(300) + 0.5, 299.5 - np.arange(300))
+    cells = np.where(rng.random(x.shape) < 0.2, np.nan, rng.random(x.shape) + np.sin(y / 30))
+    path = write_raster(tmp_path / "a.tif", cells, None, (1, 0, 0, 0, -1, 300))
+    east, north = rng.uniform(0, 300, (2, 20))
+    wanted = [np.nanmean(cells[np.hypot(x - a, y - b) < 70]) for a, b in np.c_[east, north]]
+    found = look_up(pc.place.raster(path, radius=70), points(east, north, crs=None))
+    assert found == pytest.approx(wanted, abs=0.003)
+
+
 @pytest.mark.parametrize(("west", "longitude"), [(0, 0), (0, -100), (-180, 180), (0, 180)])
 def test_a_world_map_has_no_seam(tmp_path, rng, west, longitude):
     cells = rng.random((30, 3600))

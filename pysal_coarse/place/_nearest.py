@@ -1,7 +1,8 @@
 """The distance from each of many points to the nearest shape, and the shapes within a radius.
 
-``STRtree.query_nearest`` and ``query`` give the same, but for lines they take 25 and 3 times
-as long, which at every candidate site is longer than the fit. Points go to SciPy's KDTree.
+shapely's ``STRtree.query_nearest`` gives the same, but for lines it takes 20 times as long:
+10 s for the 200,000 candidate sites of a fit that takes 1 s. SciPy's KDTree serves only
+points, and takes 3 times as long to count them.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from .._jit import compiled, inlined
-from .._typing import Floats, Ints, Shapes
+from .._typing import Bools, Floats, Ints, Shapes
 from ..locations._edges import simple_parts
 from ..locations._plane import Plane, misplaced_shapes
 from ._holding import PolygonIndex
@@ -23,6 +24,13 @@ _LEAP = 1e6  # no piece of a cut edge is this long, unless the projection tears 
 def _to_box(boxes: Floats, node: int, x: float, y: float) -> float:
     east = max(boxes[node, 0] - x, x - boxes[node, 2], 0.0)
     north = max(boxes[node, 1] - y, y - boxes[node, 3], 0.0)
+    return east * east + north * north
+
+
+@inlined
+def _to_far_corner(boxes: Floats, node: int, x: float, y: float) -> float:
+    east = max(x - boxes[node, 0], boxes[node, 2] - x)
+    north = max(y - boxes[node, 1], boxes[node, 3] - y)
     return east * east + north * north
 
 
@@ -62,6 +70,7 @@ def _count(
     segments: Floats,
     boxes: Floats,
     owner: Ints,
+    n_points: Ints,
     xy: Floats,
     square: float,
     holding: Ints,
@@ -84,10 +93,12 @@ def _count(
             shape = owner[node]
             if (shape >= 0 and seen_by[shape] == point) or _to_box(boxes, node, x, y) > square:
                 continue
-            if node < first_leaf:
+            if n_points[node] >= 0 and _to_far_corner(boxes, node, x, y) <= square:
+                found += n_points[node]
+            elif node < first_leaf:
                 pending[count], pending[count + 1] = 2 * node, 2 * node + 1
                 count += 2
-            elif _to_segment(segments, node - first_leaf, x, y) <= square:
+            elif n_points[node] < 0 and _to_segment(segments, node - first_leaf, x, y) <= square:
                 seen_by[shape] = point
                 found += 1
         counts[point] = found
@@ -114,12 +125,18 @@ def _segments(shapes: Shapes, crs: pyproj.CRS | None, plane: Plane) -> tuple[Flo
     return segments[kept], owner[part[start[kept]]]
 
 
-def _tree(segments: Floats, shape: Ints) -> tuple[Floats, Floats, Ints]:
-    """Sort the segments by place. Give each node's bounds, and its shape if it has but one."""
+def _tree(segments: Floats, shape: Ints, is_point: Bools) -> tuple[Floats, Floats, Ints, Ints]:
+    """Sort the segments by place, and describe each node.
+
+    Give its bounds, its shape if it has but one, and its number of shapes if all are points.
+    """
     leaves = 1 << (len(segments) - 1).bit_length()
     order = np.arange(leaves) * len(segments) // leaves  # some twice, to fill the tree
     order = order[KDTree(segments[order, :2] + segments[order, 2:], leafsize=1).indices]
     segments, owner = segments[order], np.tile(shape[order], 2)
+    is_first = np.zeros(leaves, np.int64)
+    is_first[np.unique(order, return_index=True)[1]] = 1
+    n_points = np.tile(np.where(is_point[order], is_first, -1), 2)
     low, high = np.zeros((2, 2 * leaves, 2))
     low[leaves:] = np.minimum(segments[:, :2], segments[:, 2:])
     high[leaves:] = np.maximum(segments[:, :2], segments[:, 2:])
@@ -129,8 +146,10 @@ def _tree(segments: Floats, shape: Ints) -> tuple[Floats, Floats, Ints]:
         high[parents] = high[children].reshape(-1, 2, 2).max(axis=1)
         left, right = owner[children].reshape(-1, 2).T
         owner[parents] = np.where(left == right, left, -1)
+        pairs = n_points[children].reshape(-1, 2)
+        n_points[parents] = np.where(pairs.min(axis=1) >= 0, pairs.sum(axis=1), -1)
         leaves //= 2
-    return segments, np.hstack([low, high]), owner
+    return segments, np.hstack([low, high]), owner, n_points
 
 
 class ShapeIndex:
@@ -141,22 +160,17 @@ class ShapeIndex:
         ends = segments.reshape(-1, 2)
         self.bounds = np.append(ends.min(axis=0), ends.max(axis=0))
         self._polygons, self._n_shapes = PolygonIndex(shapes, crs, plane), len(shapes)
-        is_points = (shapely.get_num_coordinates(shapes) == 1).all()
-        self._index = KDTree(segments[:, :2]) if is_points else _tree(segments, shape)
+        self._index = _tree(segments, shape, shapely.get_num_coordinates(shapes)[shape] == 1)
 
     def distance(self, xy: Floats) -> Floats:
         """Return each point's distance to the nearest shape."""
-        if isinstance(self._index, KDTree):
-            return self._index.query(xy)[0]
-        (segments, boxes, _), squares = self._index, np.empty(len(xy))
+        (segments, boxes, *_), squares = self._index, np.empty(len(xy))
         _search(segments, boxes, np.ascontiguousarray(xy), np.empty(_DEEPEST, np.int64), squares)
         squares[self._polygons.pairs(xy)[0]] = 0.0
         return np.sqrt(squares)
 
     def count(self, radius: float, xy: Floats) -> Floats:
         """Return the number of shapes that come within ``radius`` of each point."""
-        if isinstance(self._index, KDTree):
-            return self._index.query_ball_point(xy, radius, return_length=True).astype(float)
         holding = np.column_stack(self._polygons.pairs(xy))
         holding, counts = holding[np.argsort(holding[:, 0])], np.empty(len(xy))
         scratch = np.empty(_DEEPEST, np.int64), np.full(self._n_shapes, -1, np.int64)

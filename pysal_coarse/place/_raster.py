@@ -98,6 +98,9 @@ class _Grid:
     def mean(self, xy: Floats, radius: float, of: Callable[[Floats], Floats]) -> Floats:
         """Average a function of the stored values over the disc round each point."""
         own, discs, sums = self._cells(xy), self._discs(xy, radius), np.zeros((len(xy), 2))
+        rows = 2 * radius * np.hypot(*self._to_cell[1, :2])
+        if self._crs and self._plane.crs:
+            rows *= units_per_metre(self._crs) / units_per_metre(self._plane.crs)
         for turn in turns(self._crs):  # a disc may reach over the seam of a world map
             cells = own + turn * self._to_cell[:, 0]
             with np.errstate(invalid="ignore"):
@@ -106,7 +109,7 @@ class _Grid:
             for group in _by_tile(cells, np.flatnonzero(meets[:, 0] & meets[:, 1])):
                 for start, end in self._windows(low[group].min(axis=0), high[group].max(axis=0)):
                     window = of(self._read(start, end))
-                    sums[group] += disc_sums(window, cells[group] - start, discs[group])
+                    sums[group] += disc_sums(window, start, cells[group], discs[group], rows)
         total, area = sums.T
         return np.divide(total, area, out=np.full(len(xy), np.nan), where=area > 0)
 
