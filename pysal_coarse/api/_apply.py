@@ -7,11 +7,13 @@ import io
 import re
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._checks import listing
 from .._parallel import Workers
 from .._warnings import warn
 from ..models._design import Design
@@ -19,6 +21,7 @@ from ..problem._draws import Draws
 from ..problem._problem import Problem
 from ..results._draws import weights_as_known
 from ..results._pool import Pooled, read_model
+from ._spreg_columns import identify, is_unnamed
 
 _MOST_DUMMY_BYTES = 1e9
 # The variance that the islands' zeros add to the lag of y, as a share of y's own.
@@ -48,8 +51,8 @@ def _takes_w_by_name(function: Callable[..., Any]) -> bool:
 
 def _fit_draw(
     function: Callable[..., Any], problem: Problem, draws: Draws, centre: bool, number: int
-) -> tuple[Any, float]:
-    """Return the user's model, and the share of the rows that are islands."""
+) -> tuple[Any, dict[str, str | None], bool, float]:
+    """Return the user's model, what ``identify`` finds, and the share of islands."""
     design, w = draws.design(problem, number), weights_as_known(problem.locations, draws, number)
     y, x = design.y[:, None].copy(), design.x.copy()
     if centre:
@@ -61,25 +64,18 @@ def _fit_draw(
     with _without_spregs_names() if is_main else contextlib.nullcontext():
         model = function(y, x, w=w) if _takes_w_by_name(function) else function(y, x, w)
     read_model(model)  # refuses what cannot be pooled before more is fitted
-    return model, draws.matrix(number).n_islands / len(y)
+    matrix = draws.matrix(number)
+    return model, *identify(model, design, matrix), matrix.n_islands / len(y)
 
 
-def _names(model: Any, design: Design) -> dict[str, str | None]:
-    """Put the formula's names in the place of spreg's ``var_1``; dummies get None."""
-    names, count = read_model(model)[0], len(design.name_x)
-    numbers = {name: re.search(r"(?<![^_])var_(\d+)$", name) for name in names}
-    used = {int(found[1]) for found in numbers.values() if found}
-    renamed: dict[str, str | None] = {"dep_var": design.name_y}
-    renamed |= {name: name[:-7] + design.name_y for name in names if name.endswith("W_dep_var")}
-    if used != set(range(1, count + design.n_dummies + 1)):
-        return renamed  # the function chose among the columns, so a number tells nothing
-    for name, found in numbers.items():
-        if found:
-            column = int(found[1]) - 1
-            renamed[name] = (
-                name[: found.start()] + design.name_x[column] if column < count else None
-            )
-    return renamed
+def _common_names(by_draw: Sequence[dict[str, str | None]]) -> dict[str, str | None]:
+    """Keep the names on which the draws agree, unless two coefficients would share one."""
+    agreed = {
+        name: label if all(each.get(name, name) == label for each in by_draw) else name
+        for name, label in by_draw[0].items()
+    }
+    counts = Counter(agreed.values())
+    return {name: name if label and counts[label] > 1 else label for name, label in agreed.items()}
 
 
 def _island_notes(design: Design, share: float, names: list[str]) -> list[str]:
@@ -107,9 +103,18 @@ def pool_function(
         )
     task = functools.partial(_fit_draw, function, problem, draws, centre)
     with _without_spregs_names():
-        models, islands = zip(*workers.map(task, range(len(draws))), strict=True)
+        models, names, same_w, islands = zip(*workers.map(task, range(len(draws))), strict=True)
     if centre:
         notes = ["y and x were centred, which changes the constant."]
     else:
         notes = _island_notes(design, float(np.mean(islands)), read_model(models[0])[0])
-    return Pooled._of(list(models), _names(models[0], design), notes)
+    renamed = _common_names(names)
+    if unnamed := [label for label in renamed.values() if is_unnamed(label)]:
+        notes.append(
+            f"The function made {listing(unnamed)} itself, so spreg's names stay. Pass name_x or "
+            "name_y to spreg to give others."
+        )
+    pooled = Pooled._of(list(models), renamed, notes, draws if all(same_w) else None)
+    if design.effects is not None and None in renamed.values():
+        pooled._effects = [str(name) for name in design.effects.labels]
+    return pooled

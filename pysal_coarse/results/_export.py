@@ -7,9 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ._comparison import Comparison, as_comparison
-from ._impacts import KINDS
+from ._impacts import KINDS, of_kind
 from ._result import Result
-from ._rubin import ratio
 
 _SUFFIXES = (".csv", ".json", ".tex", ".html", ".htm")
 _FORMAT = 1
@@ -35,12 +34,7 @@ def _inert(cell: Any) -> Any:
 
 def _long_table(models: Comparison) -> pd.DataFrame:
     impacts, parts = models.impacts(), {"coefficient": models.tidy()}
-    for kind in KINDS:
-        columns = {kind: "estimate"} | {
-            f"{kind}_{name}": name for name in ("std_err", "p_value", "lower", "upper")
-        }
-        part = impacts[list(columns)].rename(columns=columns)
-        parts[kind] = part.assign(z=ratio(part["estimate"], part["std_err"]))
+    parts |= {kind: of_kind(impacts, kind) for kind in KINDS}
     return pd.concat(parts, names=["quantity"]).reset_index()
 
 

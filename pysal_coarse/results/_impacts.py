@@ -1,5 +1,7 @@
 """The table of impacts, averaged over the draws of the locations."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -51,6 +53,13 @@ def impact_table(estimate: Estimate, method: str, order: int, alpha: float) -> p
         share = impacts.variance(run.between, draw_betas) / np.where(variance > 0, variance, 1.0)
         imputations = run.imputations
     df = _rubin.degrees_of_freedom(share, imputations, estimate.df_residual)
+    return impact_frame(names, values, variance, df, alpha)
+
+
+def impact_frame(
+    names: Sequence[str], values: Floats, variance: Floats, df: Floats, alpha: float
+) -> pd.DataFrame:
+    """Tabulate (regressors, kinds) impacts with their standard errors, intervals and p-values."""
     std_err = np.sqrt(variance)
     margin = _rubin.half_width(std_err, df, alpha)
     p_values = _rubin.p_value(_rubin.ratio(values, std_err), df)
@@ -61,3 +70,11 @@ def impact_table(estimate: Estimate, method: str, order: int, alpha: float) -> p
         columns[f"{kind}_upper"] = values[:, i] + margin[:, i]
     columns |= {f"{kind}_p_value": p_values[:, i] for i, kind in enumerate(KINDS)}
     return pd.DataFrame(columns, pd.Index(names, name="variable"))
+
+
+def of_kind(impacts: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Return one kind of impact, with the columns of a table of coefficients."""
+    table = impacts.filter(regex=f"^{kind}_").rename(columns=lambda name: name[len(kind) + 1 :])
+    z = _rubin.ratio(impacts[kind], table["std_err"])
+    columns = ["estimate", "std_err", "z", "p_value", "lower", "upper"]
+    return table.assign(estimate=impacts[kind], z=z)[columns]
