@@ -209,13 +209,18 @@ class Imputation(Displayed):
         *,
         lag_x: str | Sequence[str] | None = None,
         reml: bool | None = None,
+        vcov: Any = None,
+        sample_weight: Any = None,
     ) -> pd.DataFrame:
         """Return the tests that choose among the models, pooled over the draws.
 
         Parameters
         ----------
         formula, lag_x, reml
-            As in :meth:`fit`. ``lag_x`` is for the Durbin model of the last test.
+            As in :meth:`fit`. ``lag_x`` is for the Durbin model of ``common_factor``.
+        vcov, sample_weight
+            ``vcov="hetero"`` makes ``common_factor`` robust. The other tests take the errors
+            to have one variance and the rows one weight, and warn if you say otherwise.
 
         Returns
         -------
@@ -234,7 +239,13 @@ class Imputation(Displayed):
         >>> bool(places.tests().loc["lm_lag", "p_value"] < 0.01)
         True
         """
-        prepared = self._with_formula(formula, reml=reml)
+        prepared = self._with_formula(formula, reml=reml, vcov=vcov, sample_weight=sample_weight)
+        design = prepared.problem.design
+        if design.weights is not None or design.vcov.kind != "iid":
+            warn(
+                "The LM tests and Moran's I are those of unweighted least squares with errors of "
+                "one variance: sample_weight and vcov do not change them."
+            )
         with self._workers() as workers:
             durbin = self._durbin(prepared, lag_x, workers)
             return specification_tests(prepared.problem, self._draws, durbin, workers)

@@ -9,9 +9,30 @@ from .._typing import Floats
 from . import _rubin
 from ._render import Displayed
 
+#: What the exponential of a coefficient is, by the model's link.
+RATIOS = {"logit": "odds ratios", "log": "rate ratios"}
+
+
+def as_ratios(table: pd.DataFrame, link: str) -> pd.DataFrame:
+    """Exponentiate a table of coefficients, if the link makes them logs of ratios."""
+    if link not in RATIOS:
+        kind, remedy = "a linear model", "If y is a log, apply np.exp to the slopes yourself."
+        if link == "probit":
+            kind, remedy = "a probit", "Use impacts() for marginal effects, or fit a logit."
+        raise ValueError(
+            "exponentiate=True gives odds ratios for model='logit' and rate ratios for "
+            f"model='poisson', but means nothing for {kind}. {remedy}"
+        )
+    with np.errstate(over="ignore"):
+        ratios = np.exp(table[["estimate", "lower", "upper"]])
+    return table.assign(**ratios, std_err=ratios["estimate"] * table["std_err"])
+
 
 class Coefficients(Displayed):
     """Estimates whose covariance ``cov`` has a part ``between`` imputations."""
+
+    _link = "identity"
+    _has_spillovers = False
 
     def __init__(
         self,
@@ -42,13 +63,17 @@ class Coefficients(Displayed):
             }
         )
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """Return the coefficients, in the order of ``betas``.
 
         Parameters
         ----------
         alpha : float, default 0.05
             One less the level of the intervals.
+        exponentiate : bool, default False
+            Give a logit's odds ratios or a Poisson model's rate ratios. The ends of the
+            intervals are exponentiated, ``std_err`` follows by the delta method, and ``z``
+            and ``p_value`` test a ratio of 1.
 
         Returns
         -------
@@ -61,9 +86,10 @@ class Coefficients(Displayed):
         >>> pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400).tidy().index.tolist()
         ['CONSTANT', 'size', 'W_price']
         """
-        return _rubin.coefficient_table(
+        table = _rubin.coefficient_table(
             self.name_x, self.betas[:, 0], self.std_err, self._df, alpha
         )
+        return as_ratios(table, self._link) if exponentiate else table
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the ``lower`` and ``upper`` ends of intervals of level ``1 - alpha``.

@@ -1,5 +1,6 @@
 """Several fitted models in one table."""
 
+import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,9 +10,11 @@ import pandas as pd
 
 from .._checks import listing
 from . import _rubin
-from ._coefficients import Coefficients
-from ._pool import read_model, residual_df
-from ._render import Displayed, Table, number
+from ._coefficients import Coefficients, as_ratios
+from ._impacts import KINDS, of_kind
+from ._layout import Style, in_order, lay_out
+from ._pool import Pooled, read_model, residual_df
+from ._render import Displayed, Table
 from ._result import Result
 
 _WIDE_GAP = 2.0  # standard errors
@@ -30,25 +33,22 @@ def label_models(models: Iterable[Any]) -> dict[str, Any]:
     return labelled
 
 
-def _rank(name: str) -> int:
-    """Order the rows as spreg does: x, its lags, rho, lambda."""
-    return {"rho": 2, "lambda": 3}.get(name, int(name.startswith("W_")))
-
-
-def _coefficients(model: Any, alpha: float) -> pd.DataFrame:
+def _coefficients(model: Any, alpha: float, exponentiate: bool) -> pd.DataFrame:
     if isinstance(model, Coefficients):
         table = model.tidy(alpha)
     else:
         names, betas, cov = read_model(model)
         df = residual_df(model)
         table = _rubin.coefficient_table(names, betas, np.sqrt(np.diag(cov)), np.array(df), alpha)
+    table = as_ratios(table, getattr(model, "_link", "identity")) if exponentiate else table
     return table if "rho" in table.index else table.rename(index={f"W_{model.name_y}": "rho"})
 
 
 class Comparison(Displayed):
     """Fitted models side by side, as :func:`compare` returns them.
 
-    Print it, or use :meth:`to_frame`, :meth:`to_html` or :meth:`to_latex`.
+    Print it, or use :meth:`to_frame`, :meth:`to_html` or :meth:`to_latex`; :meth:`styled`
+    adds stars and labels.
     ``comparison["cmi"]`` finds a model by its method or its label.
 
     Attributes
@@ -74,11 +74,19 @@ class Comparison(Displayed):
                 "There is nothing to compare. Pass a formula and data, or fitted models."
             )
         self.models = {str(label): model for label, model in models.items()}
+        self._style = Style()
         self.tidy()  # refuses what is not a fitted model
         self.notes = [*notes, *self._remarks()]
 
     def _ours(self) -> dict[str, Result]:
         return {label: model for label, model in self.models.items() if isinstance(model, Result)}
+
+    def _with_impacts(self) -> dict[str, Result | Pooled]:
+        return {
+            label: model
+            for label, model in self.models.items()
+            if isinstance(model, Result) or (isinstance(model, Pooled) and model._impacts)
+        }
 
     def _remarks(self) -> list[str]:
         ours = self._ours()
@@ -112,8 +120,8 @@ class Comparison(Displayed):
             )
         return found[0]
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return every model's coefficients, indexed by model and variable.
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
+        """Return every model's :meth:`Result.tidy`, indexed by model and variable.
 
         Examples
         --------
@@ -121,10 +129,8 @@ class Comparison(Displayed):
         >>> pc.compare(model).tidy().index[-1]
         ('NCM', 'rho')
         """
-        return pd.concat(
-            {label: _coefficients(model, alpha) for label, model in self.models.items()},
-            names=["model"],
-        )
+        tables = (_coefficients(model, alpha, exponentiate) for model in self.models.values())
+        return pd.concat(tables, keys=list(self.models), names=["model"])
 
     def impacts(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the impacts of this package's models, indexed by model and variable.
@@ -135,15 +141,15 @@ class Comparison(Displayed):
         >>> pc.compare(model).impacts().index.tolist()
         [('NCM', 'size')]
         """
-        if not self._ours():
+        if not self._with_impacts():
             raise ValueError("None of the models is from pysal_coarse, so there are no impacts.")
         return pd.concat(
-            {label: model.impacts(alpha=alpha) for label, model in self._ours().items()},
+            {label: model.impacts(alpha=alpha) for label, model in self._with_impacts().items()},
             names=["model"],
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the table: a column for each model, two rows for each quantity.
+        """Return the table's numbers: a column for each model, two rows for each quantity.
 
         Examples
         --------
@@ -151,31 +157,92 @@ class Comparison(Displayed):
         >>> pc.compare(model).to_frame().index[:2].tolist()
         [('CONSTANT', 'estimate'), ('CONSTANT', 'std_err')]
         """
-        tidy = self.tidy()
-        names = sorted(tidy.index.unique("variable"), key=_rank)
+        panels = {"{}": self.tidy()}
+        if self._has_spillovers():
+            impacts = self.impacts()
+            panels |= {f"{kind} impact of {{}}": of_kind(impacts, kind) for kind in KINDS}
         cells = {
-            (name, column): tidy[column].xs(name, level="variable")
-            for name in names
+            (form.format(name), column): table[column].xs(name, level="variable")
+            for form, table in panels.items()
+            for name in in_order(table)
             for column in ("estimate", "std_err")
         }
-        if any(model._problem.model.has_spillovers for model in self._ours().values()):
-            impacts = self.impacts()
-            for kind in ("indirect", "total"):
-                for name in impacts.index.unique("variable"):
-                    part = impacts.xs(name, level="variable")
-                    cells[f"{kind} impact of {name}", "estimate"] = part[kind]
-                    cells[f"{kind} impact of {name}", "std_err"] = part[f"{kind}_std_err"]
         return pd.DataFrame(cells, list(self.models)).T.rename_axis(["variable", "statistic"])
 
+    def styled(
+        self,
+        *,
+        stars: bool | Sequence[float] = False,
+        labels: Mapping[str, str] | None = None,
+        variables: Sequence[str] | None = None,
+        impacts: bool | str | Sequence[str] | None = None,
+        exponentiate: bool = False,
+        decimals: int = 4,
+        notes: bool = True,
+    ) -> "Comparison":
+        """Return the same comparison, laid out for a paper in text, HTML and LaTeX.
+
+        Parameters
+        ----------
+        stars : bool or list of float, default False
+            Mark p-values below 0.1, 0.05 and 0.01, or below up to three levels of your own.
+        labels : dict, optional
+            What to show for a variable, a fixed effect, a cluster or a model.
+        variables : list of str, optional
+            The coefficients to show, in order. A note names those that are left out.
+        impacts : bool, or some of "direct", "indirect" and "total", optional
+            By default all three, if any model has spillovers. For logit, probit and Poisson
+            they are the average marginal effects.
+        exponentiate : bool, default False
+            Show odds ratios and rate ratios, with 95% intervals in place of standard errors.
+        decimals : int, default 4
+        notes : bool, default True
+            Whether the models' remarks and warnings follow the table.
+
+        Examples
+        --------
+        >>> model = pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400, method="ncm")
+        >>> print(pc.compare(model).styled(stars=True, labels={"size": "Floor area"}))
+        Estimates...Floor area...***...
+        """
+        other = copy.copy(self)
+        other._style = Style.read(stars, labels, variables, impacts, exponentiate, decimals, notes)
+        other._tables()  # refuses now what it could not show
+        return other
+
+    def to_html(self, **style: Any) -> str:
+        """Return the table as HTML. It takes the arguments of :meth:`styled`.
+
+        Examples
+        --------
+        >>> model = pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400)
+        >>> "***" in pc.compare(model).to_html(stars=True)
+        True
+        """
+        return self._restyled(style)._tables()[0].html()
+
+    def to_latex(self, **style: Any) -> str:
+        r"""Return the table as a LaTeX ``tabular``. It takes the arguments of :meth:`styled`.
+
+        Examples
+        --------
+        >>> model = pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400)
+        >>> print(pc.compare(model).to_latex(stars=True, decimals=2))
+        \begin{tabular}{lr}
+        ...
+        """
+        return self._restyled(style)._tables()[0].latex()
+
+    def _restyled(self, changes: Mapping[str, Any]) -> "Comparison":
+        return self.styled(**self._style._asdict() | dict(changes)) if changes else self
+
+    def _has_spillovers(self) -> bool:
+        return any(model._has_spillovers for model in self._with_impacts().values())
+
     def _tables(self) -> list[Table]:
-        rows = [["", *self.models]]
-        for (name, statistic), values in self.to_frame().iterrows():
-            cells = [number(value) for value in values]
-            if statistic == "std_err":
-                name, cells = "", [cell and f"({cell})" for cell in cells]
-            rows.append([name, *cells])
-        rows.append(["rows", *(str(model.n) for model in self.models.values())])
-        return [Table("Estimates, with standard errors in brackets", rows, self.notes)]
+        wanted = self._has_spillovers() if self._style.impacts is None else self._style.impacts
+        impacts = self.impacts() if wanted else None
+        return [lay_out(self.models, self.tidy(), impacts, self.notes, self._style)]
 
 
 def as_comparison(models: Any) -> Comparison:

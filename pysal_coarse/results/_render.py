@@ -2,27 +2,18 @@
 
 import html
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
-WIDTH = 84  # of spreg's summary
+from . import _latex
 
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {character: "{" + character + "}" for character in "[]*"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "\n": " ",
-    }
-)
+WIDTH = 84  # of spreg's summary
+_EMS_PER_CHARACTER = 0.47  # in LaTeX's default font
+_LEAST_NOTE_EMS = 20
 
 
 def number(value: float, decimals: int = 4) -> str:
@@ -41,11 +32,17 @@ def wrap(note: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """A title, rows of text whose first is the heading, and notes. All is escaped."""
+    """A title, rows of text whose first is the heading, and notes. All is escaped.
+
+    A row of one cell heads a panel. A rule is drawn above it, and above the rows in ``rules``.
+    With ``stars``, those that end a number, and its closing bracket, hang to the right of it.
+    """
 
     title: str
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
+    rules: Collection[int] = ()
+    stars: bool = False
 
     @classmethod
     def of(cls, title: str, frame: pd.DataFrame, notes: Sequence[str] = ()) -> "Table":
@@ -54,7 +51,7 @@ class Table:
         for label, *values in frame.itertuples():
             cells = [
                 f"{value:.4f}"
-                if name == "p_value"
+                if name == "p_value" and not np.isnan(value)
                 else number(value)
                 if isinstance(value, float)
                 else str(value)
@@ -63,57 +60,89 @@ class Table:
             rows.append([str(label), *cells])
         return cls(title, rows, notes)
 
+    def _is_ruled(self, position: int) -> bool:
+        return position == 1 or position in self.rules or len(self.rows[position]) == 1
+
+    def _split(self, position: int) -> list[tuple[str, str]]:
+        """Return a row's cells but the first, each with what hangs to its right."""
+        row = self.rows[position]
+        has_numbers = self.stars and 0 < position < min(self.rules, default=len(self.rows))
+        bodies = [cell.rstrip("*)]") if has_numbers else cell for cell in row[1:]]
+        return [(body, cell[len(body) :]) for body, cell in zip(bodies, row[1:], strict=True)]
+
+    def _plain_rows(self) -> tuple[list[list[str]], list[int]]:
+        """Return the rows as plain text shows them, and the width of each column."""
+        rows = [
+            [row[0], *(body + tail.ljust(3 * self.stars) for body, tail in self._split(position))]
+            for position, row in enumerate(self.rows)
+        ]
+        columns = zip_longest(*rows, fillvalue="")
+        return rows, [max(map(len, column)) for column in columns]
+
     def text(self) -> str:
         """Return the table as plain text."""
-        widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
-        lines = [
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-            for row in self.rows
-        ]
+        rows, widths = self._plain_rows()
         rule = "-" * (sum(widths) + 2 * len(widths) - 2)
-        return "\n".join(
-            [self.title, rule, lines[0], rule, *lines[1:], rule, *map(wrap, self.notes)]
-        )
+        lines = [self.title, rule]
+        for position, row in enumerate(rows):
+            lines += [rule] * self._is_ruled(position)
+            cells = [row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]
+            lines.append("  ".join(cells).rstrip())
+        return "\n".join([*lines, rule, *map(wrap, self.notes)])
+
+    def _html_row(self, position: int) -> str:
+        row, tag = self.rows[position], "td" if position else "th"
+        rule = "; border-top: 1px solid" * self._is_ruled(position)
+        name = html.escape(row[0])
+        if len(row) == 1:
+            style, count = f"text-align: left; font-style: italic{rule}", len(self.rows[0])
+            return f'<tr><th colspan="{count}" style="{style}">{name}</th></tr>'
+        cells = [f'<th style="text-align: left{rule}">{name}</th>']
+        for body, tail in self._split(position):
+            hanging = '<span style="display: inline-block; width: 1.6em; text-align: left">'
+            text = html.escape(body) + f"{hanging}{tail}</span>" * self.stars
+            cells.append(
+                f'<{tag} style="text-align: right; padding-left: 1em{rule}">{text}</{tag}>'
+            )
+        return f"<tr>{''.join(cells)}</tr>"
 
     def html(self) -> str:
         """Return the table as HTML."""
-
-        def line(row: Sequence[str], tag: str) -> str:
-            cells = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row[1:])
-            return f'<tr><th style="text-align: left">{html.escape(row[0])}</th>{cells}</tr>'
-
-        body = "\n".join(line(row, "td") for row in self.rows[1:])
+        head, *body = map(self._html_row, range(len(self.rows)))
         notes = "".join(f"\n<p><small>{html.escape(note)}</small></p>" for note in self.notes)
-        # The class stops notebooks from reading dollar signs in names as mathematics.
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><table>\n'
-            f"<caption>{html.escape(self.title)}</caption>\n"
-            f"<thead>{line(self.rows[0], 'th')}</thead>\n"
-            f"<tbody>\n{body}\n</tbody>\n</table>{notes}</div>"
-        )
+        lines = [
+            # The class stops notebooks from reading dollar signs in names as mathematics.
+            '<div class="tex2jax_ignore mathjax_ignore"><table>',
+            f"<caption>{html.escape(self.title)}</caption>",
+            f"<thead>{head}</thead>\n<tbody>",
+            *body,
+            f"</tbody>\n</table>{notes}</div>",
+        ]
+        return "\n".join(lines)
+
+    def _latex_row(self, position: int) -> str:
+        row = self.rows[position]
+        if len(row) == 1:
+            return rf"\multicolumn{{{len(self.rows[0])}}}{{l}}{{\emph{{{_latex.escape(row[0])}}}}}"
+        cells = [_latex.escape(row[0])]
+        for body, tail in self._split(position):
+            hanging = f"$^{{{tail}}}$" if "*" in tail else tail
+            cells.append(_latex.cell(body) + rf"\makebox[1.2em][l]{{{hanging}}}" * self.stars)
+        return " & ".join(cells)
 
     def latex(self) -> str:
         """Return the table as a LaTeX ``tabular`` that needs no package."""
-        lines = [" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in self.rows]
         count = len(self.rows[0])
-        notes = [
-            rf"\multicolumn{{{count}}}{{p{{0.8\linewidth}}}}"
-            rf"{{\footnotesize {note.translate(_LATEX)}}} \\"
-            for note in self.notes
-        ]
-        opening = rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}"
-        return "\n".join(
-            [
-                opening,
-                r"\hline",
-                lines[0],
-                r"\hline",
-                *lines[1:],
-                r"\hline",
-                *notes,
-                r"\end{tabular}",
-            ]
-        )
+        lines = [rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}", r"\hline"]
+        for position in range(len(self.rows)):
+            lines += [r"\hline"] * self._is_ruled(position) + [self._latex_row(position) + r" \\"]
+        lines.append(r"\hline")
+        # Notes that were wider than the table would stretch its last column.
+        ems = max(_EMS_PER_CHARACTER * sum(self._plain_rows()[1]) + count - 1, _LEAST_NOTE_EMS)
+        for note in self.notes:
+            text = rf"\footnotesize\raggedright {_latex.escape(note)}\strut\par"
+            lines.append(rf"\multicolumn{{{count}}}{{l}}{{\parbox[t]{{{ems:.0f}em}}{{{text}}}}} \\")
+        return "\n".join([*lines, r"\end{tabular}"])
 
 
 class Displayed:
@@ -148,7 +177,7 @@ class Displayed:
         \begin{tabular}{lrrrrrr}
         ...
         """
-        return "\n\n".join(table.latex() for table in self._tables())
+        return "\n\n\\bigskip\n".join(table.latex() for table in self._tables())
 
     def _repr_html_(self) -> str:
         return self.to_html()

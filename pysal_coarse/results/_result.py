@@ -125,6 +125,7 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
         self.title = f"{model.title.upper()}, {self._long_name} ({self._label})"
         self.name_y, self.name_w, self.name_ds = design.name_y, problem.name_w, problem.name_ds
         self.bandwidth, self.n_neighbours = (rule.bandwidth, rule.k) if rule else (None, None)
+        self._link, self._has_spillovers = model.link, model.has_spillovers
         self.converged = run.converged if run else True
         self.seed: int | None = run.seed if run else None
         self.trace: pd.DataFrame | None = run.trace.copy() if run else None
