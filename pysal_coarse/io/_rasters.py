@@ -29,7 +29,7 @@ def _rasterio() -> Any:
 
 
 @dataclass(frozen=True)
-class Band:
+class RasterBand:
     """A band of the file that GDAL calls ``name``, or else of the one that is ``content``."""
 
     name: str
@@ -65,22 +65,22 @@ def _copy(dataset: Any) -> bytes:
         return memory.read()
 
 
-def _find(path: Any, number: int) -> Band:
+def _find(path: Any, number: int) -> RasterBand:
     if hasattr(path, "transform") and hasattr(path, "name"):
         if hasattr(path, "src_dataset") or path.name.startswith("/vsimem") or path.driver == "MEM":
-            return Band(path.name, number, content=_copy(path))
+            return RasterBand(path.name, number, content=_copy(path))
         path = path.name
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"raster takes the path of a file, not {type(path).__name__}.")
     name = os.fspath(path)
     if (file := Path(name).expanduser()).exists():
-        return Band(str(file.resolve()), number)  # so that a fit outlives a change of folder
+        return RasterBand(str(file.resolve()), number)  # so that a fit outlives a change of folder
     if ":" not in name and not name.startswith("/vsi"):  # GDAL's names for parts of files
         raise FileNotFoundError(f"There is no raster at {name!r}. Check the path.")
-    return Band(name, number)
+    return RasterBand(name, number)
 
 
-def _with_variable(band: Band, variable: str | None) -> Band:
+def _with_variable(band: RasterBand, variable: str | None) -> RasterBand:
     with band.open() as file:
         tags = file.tags(ns="SUBDATASETS")
         parts = [name for key, name in tags.items() if key.endswith("_NAME")]
@@ -116,7 +116,7 @@ def _has_longitudes(file: Any) -> bool:
     return is_named or any(map(_DEGREES_EAST.fullmatch, units.values()))
 
 
-def read_band(path: Any, number: int, variable: str | None, crs: Any) -> Band:
+def read_band(path: Any, number: int, variable: str | None, crs: Any) -> RasterBand:
     """Find the band, check that its cells have places, and settle its CRS."""
     band = _with_variable(_find(path, check_count("band", number)), variable)
     given = check_crs(crs)

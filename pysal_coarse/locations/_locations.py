@@ -168,6 +168,9 @@ def _choose_intensity(
     choice: Any, sigma: float | None, xy: Floats, cover: Cover, plane: Plane
 ) -> Intensity:
     rows = np.flatnonzero(~np.isnan(xy[:, 0]))
+    if hasattr(choice, "as_intensity"):  # one of pc.place, which lies above this package
+        corners = plane.outward(shapely.get_coordinates(shapely.envelope(cover.window)))
+        return choice.as_intensity(plane, np.append(corners.min(axis=0), corners.max(axis=0)))
     if callable(choice):
         return FunctionIntensity(choice, plane)
     if isinstance(choice, pd.DataFrame | pd.Series):
@@ -177,7 +180,7 @@ def _choose_intensity(
     if rows.size == 0:
         raise ValueError(
             "There are no located rows to estimate the intensity from. Pass "
-            "intensity='uniform', a function, or candidate points."
+            "intensity='uniform', a population raster, a function, or candidate points."
         )
     return KernelIntensity(xy, rows, cover.weight, cover.window, sigma)
 
@@ -197,9 +200,8 @@ def locate(
     """Check and gather what the data say about the place of each row to ``keep``."""
     crs = geometry_of(data).crs
     data = data.to_frame() if isinstance(data, gpd.GeoSeries) else data
-    if not (
-        intensity is None or callable(intensity) or isinstance(intensity, pd.DataFrame | pd.Series)
-    ):
+    is_given = isinstance(intensity, pd.DataFrame | pd.Series) or hasattr(intensity, "as_intensity")
+    if not (intensity is None or callable(intensity) or is_given):
         intensity = check_choice("intensity", intensity, ("kernel", "uniform"))
     if intensity_bandwidth is not None:
         check_number("intensity_bandwidth", intensity_bandwidth)

@@ -13,15 +13,19 @@ from numpy.typing import NDArray
 
 from .._checks import check_number
 from .._typing import Floats, Ints
-from ..io._rasters import Band, read_band
+from ..io._rasters import RasterBand, read_band
 from ..locations._edges import from_west, full_turn, turns, units_per_metre
 from ..locations._plane import Plane
+from ..locations.intensity._given import Intensity
+from ._cell_draws import CellsInBoxes
 from ._codes import HUGE, is_code
 from ._disc_mean import disc_sums, ellipses
+from ._population import RasterIntensity
 from ._source import Lookup, Regressor, check_same_coordinates
 
 _TILE = 512  # cells on a side of the squares by which points are grouped
 _WINDOW = 1024  # cells on a side of the largest window that is read
+_BULGE = 0.02  # of a box's size, by which its sides may bend in another CRS
 _MESH_METRES = 1000  # over this the scale of a projection changes by about 1 in 10,000
 
 
@@ -35,10 +39,10 @@ def _by_tile(cells: Floats, wanted: Ints) -> list[Ints]:
     return np.split(wanted[order], np.cumsum(np.bincount(tile))[:-1])
 
 
-class _Grid:
+class _OpenBand:
     """The cells of an open band. Points are brought to them, so that none is resampled."""
 
-    def __init__(self, file: Any, band: Band, plane: Plane) -> None:
+    def __init__(self, file: Any, band: RasterBand, plane: Plane) -> None:
         self._file, self._number, self._plane = file, band.number, plane
         self._crs = band.crs or plane.source
         self._turn = full_turn(self._crs)
@@ -46,8 +50,8 @@ class _Grid:
         self._size = np.array([file.width, file.height])
         if self._turn:  # some grids repeat their first meridian at the end
             self._size[0] = min(file.width, round(self._turn * np.hypot(*self._to_cell[0, :2])))
-        to_place = np.reshape(file.transform[:6], (2, 3))
-        corners = to_place @ [[0, file.width] * 2, [0, 0, file.height, file.height], [1] * 4]
+        self._to_place = np.reshape(file.transform[:6], (2, 3))
+        corners = self._to_place @ [[0, file.width] * 2, [0, 0, file.height, file.height], [1] * 4]
         self.bounds = np.append(corners.min(axis=1), corners.max(axis=1))
 
     def _cells(self, xy: Floats) -> Floats:
@@ -113,6 +117,27 @@ class _Grid:
         total, area = sums.T
         return np.divide(total, area, out=np.full(len(xy), np.nan), where=area > 0)
 
+    def draw(
+        self, bounds: Floats, box: Ints, of: Callable[[Floats], Floats], rng: np.random.Generator
+    ) -> Floats:
+        """Draw a point in each ``box`` of the plane by a function of the stored values, or NaN."""
+        used, first, box = np.unique(box, return_index=True, return_inverse=True)
+        corners = self._cells(bounds[used][:, [0, 1, 0, 3, 2, 1, 2, 3]].reshape(-1, 2))
+        low, high = (end(corners.reshape(-1, 4, 2), axis=1) for end in (np.min, np.max))
+        low, high = low - _BULGE * (high - low), high + _BULGE * (high - low)
+        cells, count = np.full((len(box), 2), np.nan), np.bincount(box)
+        for group in _by_tile(low, np.flatnonzero(np.isfinite(high - low).all(axis=1))):
+            own, mass = np.repeat(np.arange(group.size), count[group]), np.zeros(group.size)
+            slots = first[group][own] + np.arange(own.size) - np.searchsorted(own, own)
+            for start, end in self._windows(low[group].min(axis=0), high[group].max(axis=0)):
+                window = of(self._read(start, end))
+                part = CellsInBoxes(window, low[group] - start, high[group] - start)
+                # Each window takes over its share of the draws so far.
+                mass += part.mass
+                taken = rng.random(own.size) * mass[own] < part.mass[own]
+                cells[slots[taken]] = start + part.draw(own[taken], rng)
+        return self._plane.inward(cells @ self._to_place[:, :2].T + self._to_place[:, 2], self._crs)
+
 
 def _summable(cells: Floats) -> Floats:
     """Take a float's extremes for no data; in a running sum they would spoil the whole row."""
@@ -123,23 +148,45 @@ def _summable(cells: Floats) -> Floats:
 class Raster(Regressor):
     """A band's cells or their mean within ``radius``, with ``default`` where there is none."""
 
-    band: Band
+    band: RasterBand
     radius: float | None
     default: float
 
     def __repr__(self) -> str:
-        return f"<pc.place.raster: band {self.band.number} of {Path(self.band.name).name}>"
+        return f"<pc.place.raster: band {self.band.number} of {self.file_name}>"
+
+    @property
+    def file_name(self) -> str:
+        """The name of the file, without its folder."""
+        return Path(self.band.name).name
+
+    @property
+    def is_cells(self) -> bool:
+        """Whether the positive values are those of single cells, which ``draw`` follows."""
+        return self.radius is None and not self.default > 0
+
+    def as_intensity(self, plane: Plane, extent: Floats) -> Intensity:
+        """Take the values for the number of people."""
+        return RasterIntensity(self, plane, self.in_plane(plane, extent))
+
+    def draw(self, plane: Plane, bounds: Floats, box: Ints, rng: np.random.Generator) -> Floats:
+        """Draw a point from the positive cells within each ``bounds[box]``; ``box`` is sorted."""
+        with self.band.open() as file:
+            scale, offset = file.scales[self.band.number - 1], file.offsets[self.band.number - 1]
+            return _OpenBand(file, self.band, plane).draw(
+                bounds, box, lambda cells: np.fmax(_summable(cells) * scale + offset, 0.0), rng
+            )
 
     def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
         """Check that the raster can be tied to the plane."""
         with self.band.open() as file:
-            bounds = _Grid(file, self.band, plane).bounds
+            bounds = _OpenBand(file, self.band, plane).bounds
         check_same_coordinates(self.band.crs, bounds, plane, extent)
         return functools.partial(self._values, plane)
 
     def _values(self, plane: Plane, xy: Floats) -> Floats:
         with self.band.open() as file:
-            grid, at = _Grid(file, self.band, plane), self.band.number - 1
+            grid, at = _OpenBand(file, self.band, plane), self.band.number - 1
             stored = grid.at(xy) if self.radius is None else grid.mean(xy, self.radius, _summable)
             values = stored * file.scales[at] + file.offsets[at]
         return np.where(np.isfinite(values), values, self.default)
@@ -151,7 +198,7 @@ class Raster(Regressor):
             return np.where(is_code(cells := _summable(cells)), cells, np.nan)
 
         with self.band.open() as file:
-            grid = _Grid(file, self.band, plane)
+            grid = _OpenBand(file, self.band, plane)
             if self.radius is None:
                 return grid.at(xy)
             found = grid.mean(xy, self.radius, codes).round(2)
@@ -192,7 +239,7 @@ def raster(
 
     Returns
     -------
-    A regressor for ``place=``.
+    A regressor for ``place=``, or a population for ``intensity=``.
 
     Examples
     --------

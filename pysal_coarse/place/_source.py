@@ -12,6 +12,7 @@ from .._typing import Floats
 from .._warnings import warn
 from ..locations._edges import turns
 from ..locations._plane import Plane
+from ..locations.intensity._given import Intensity
 
 #: From points of the plane to numbers (NaN where undefined) or labels (None).
 Lookup: TypeAlias = Callable[[Floats], NDArray[Any]]
@@ -26,6 +27,13 @@ class Regressor(ABC):
     @abstractmethod
     def in_plane(self, plane: Plane, extent: Floats) -> Lookup:
         """Prepare to look up points. ``extent`` holds the data's bounds in their own CRS."""
+
+    def as_intensity(self, plane: Plane, extent: Floats) -> Intensity:
+        """Serve as ``intensity=``."""
+        raise TypeError(
+            f"intensity cannot be {self!r}. Pass pc.place.raster(path), a function of x and y, "
+            "or candidate points."
+        )
 
     def as_stored(self, plane: Plane, xy: Floats, values: NDArray[Any]) -> NDArray[Any]:
         """Return what lies behind the ``values`` at ``xy``, in which a code for no data shows."""

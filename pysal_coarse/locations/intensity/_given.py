@@ -28,7 +28,7 @@ class Intensity:
     def sample(self, areas: Shapes, quota: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Draw ``quota[a]`` sites in each area, in order.
 
-        Also return the located row whose bump each site came from, or -1.
+        Also return the located row whose kernel each site came from, or -1.
         """
         return uniform_points(areas, quota, rng), np.full(quota.sum(), -1)
 
@@ -38,6 +38,10 @@ class Intensity:
 
     def as_given(self, xy: Floats) -> Floats:
         """Return drawn sites as the user should see them."""
+        return xy
+
+    def as_drawn(self, xy: Floats) -> Floats:
+        """Undo ``as_given``."""
         return xy
 
     def sample_by_weight(
@@ -99,6 +103,11 @@ def _complex(xy: Floats) -> Any:
     return xy[:, 0] + 1j * xy[:, 1]
 
 
+def _stepped(xy: Floats, among: Floats, towards: float) -> Floats:
+    x = np.where(np.isin(_complex(xy), _complex(among)), np.nextafter(xy[:, 0], towards), xy[:, 0])
+    return np.column_stack([x, xy[:, 1]])
+
+
 class CandidateIntensity(Intensity):
     """Points such as an address register, with an optional column ``weight``.
 
@@ -125,17 +134,16 @@ class CandidateIntensity(Intensity):
             )
         self.xy, self.weight = (plane.inward(xy, geometry.crs)[weight > 0], weight[weight > 0])
         self.name = f"{len(self.xy):,} candidate points"
-        taken = np.isin(_complex(self.xy), _complex(located))
-        self._sites = self.xy.copy()
-        self._sites[taken, 0] = np.nextafter(self.xy[taken, 0], np.inf)
-        self._shifted = _complex(self._sites[taken])
+        self._taken = self.xy[np.isin(_complex(self.xy), _complex(located))]
+        self._sites = self.as_drawn(self.xy)
+
+    def as_drawn(self, xy: Floats) -> Floats:
+        """Set aside the sites that are on a located row's point."""
+        return _stepped(xy, self._taken, np.inf)
 
     def as_given(self, xy: Floats) -> Floats:
         """Put the sites that were set aside back on their candidates."""
-        shifted = np.isin(_complex(xy), self._shifted)
-        return np.column_stack(
-            [np.where(shifted, np.nextafter(xy[:, 0], -np.inf), xy[:, 0]), xy[:, 1]]
-        )
+        return _stepped(xy, self.as_drawn(self._taken), -np.inf)
 
     def _inside(self, areas: Shapes) -> Ints:
         return shapely.STRtree(shapely.points(self.xy)).query(areas, "intersects")
