@@ -25,7 +25,7 @@ from ..results._pool import Pooled
 from ..results._render import Displayed, Table
 from ..results._tests import specification_tests
 from ..saving._saved import save
-from ..saving._settings import Settings
+from ..saving._settings import SavedOptions
 from ._apply import pool_function
 from ._reformulate import reformulate
 
@@ -75,7 +75,7 @@ class Imputation(Displayed):
         self._prepared, self._placings = replace(prepared, kernel="uniform"), placings
         self._draws = draws_of(problem, placings, keep=True)
         self._n_jobs, self._progress = n_jobs, progress
-        self._settings = Settings.of(options, data, problem)
+        self._settings = SavedOptions.of(options, data, problem)
         self._place = read_place(options.get("place"), data)
         self._rows = data[prepared.terms.keep].copy()
         self._rows.loc[~problem.locations.located, data.geometry.name] = None

@@ -13,6 +13,7 @@ from ..estimators._cmi import Sampling, sample
 from ..locations._points import geometry_of_rows
 from ..preparation._prepare import prepare, split_options
 from ..saving._saved import Saved
+from ..saving._settings import with_some_model
 from ._imputation import Imputation
 
 
@@ -62,7 +63,8 @@ def impute(
     options, others = split_options(options, ["cmi"])
     for name in others:
         raise TypeError(f"impute takes its names from the formula, and has no option {name!r}.")
-    prepared, seed = prepare(formula, data, **options).with_bandwidth(), entropy(seed)
+    prepared = prepare(formula, data, **with_some_model(options)).with_bandwidth()
+    seed = entropy(seed)
     with workers_for(prepared.problem, n_jobs, progress, "CalibratedMI") as workers:
         placings = sample(prepared.problem, Sampling(n_imputations, n_rounds), seed, workers)
     return Imputation(prepared, placings, seed, data, options, n_jobs, progress)
@@ -87,13 +89,14 @@ def load(
         The same rows, in the same order. Others are refused.
     formula : str, optional
         The same formula. It is needed if the stored one holds more than columns, arithmetic
-        and a few known functions, since no other code is run from a file.
+        and a few known functions, since no other code is run from a file; and if it has over
+        5,000 characters, 1,000 terms or 10,000 columns.
     n_jobs, progress
         As in :func:`fit`.
     **again
-        What a file does not hold, if the imputation had it: ``place``, ``w``, a callable
-        ``kernel``, an ``intensity`` that is a function or points, and a ``region`` that is
-        not a column.
+        What a file does not hold, if the imputation had it: ``place``, ``mask``, ``w``, a
+        callable ``kernel``, an ``intensity`` that is a raster, a function or points, and a
+        ``region``, ``sample_weight`` or clusters in ``vcov`` that are not columns.
 
     Returns
     -------
@@ -114,4 +117,5 @@ def load(
     saved = Saved.read(Path(path))
     options = saved.options(again)
     prepared = saved.prepare(Path(path), data, formula, options)
-    return Imputation(prepared, saved.placings, saved.seed, data, options, n_jobs, progress)
+    placings = saved.placings_for(prepared.problem)
+    return Imputation(prepared, placings, saved.seed, data, options, n_jobs, progress)

@@ -13,6 +13,7 @@ from ..problem._problem import Problem
 # Values are rounded to this many steps of their range, since np.log and its like differ in
 # their last bits between machines. A prime keeps round values off the steps' edges.
 _STEPS = 100_000_007
+REGIONS, OF_PLACE = "the regions", "the regressors of place"
 
 
 def _hash(*parts: Any) -> str:
@@ -31,20 +32,27 @@ def _rounded(columns: Floats) -> tuple[Floats, ...]:
     return steps, low.astype(np.float32), width.astype(np.float32)
 
 
-def _regions(problem: Problem) -> str:
+def _regions(problem: Problem, version: int) -> str:
     locations, cover = problem.locations, problem.locations.cover
     if cover is None:
         return ""
     names = json.dumps([[str(name) for name in level.names] for level in cover.levels])
-    parts = [list(names.encode()), cover.home, *(level.region for level in cover.levels)]
+    parts: list[Any] = [list(names.encode()), *(level.region for level in cover.levels)]
+    in_area = ~locations.located
+    if version == 1:
+        parts.insert(1, cover.home)
+    else:  # a disc is its point and radius, however it is drawn
+        near = locations.has_radius
+        parts += [near, *_rounded(locations.given_xy[near]), *_rounded(locations.radius[near])]
+        in_area &= ~near
     # A learnt extent follows from the points, and may differ between versions of GEOS.
     if all(polygons is not None for polygons in problem.source.regions.values()):
-        parts += _rounded(shapely.bounds(cover.areas[cover.home[~locations.located]]))
+        parts += _rounded(shapely.bounds(cover.areas[cover.home[in_area]]))
     return _hash(*parts)
 
 
-def digests(problem: Problem) -> dict[str, str]:
-    """Return a fingerprint of each part of the data, by the name that an error gives it."""
+def digests(problem: Problem, version: int) -> dict[str, str]:
+    """Fingerprint each part of the data as that format does, by the name that errors give it."""
     design, locations = problem.design, problem.locations
     moving = np.zeros(design.x.shape[1], dtype=bool)
     moving[[] if problem.moving is None else problem.moving.positions] = True
@@ -54,6 +62,6 @@ def digests(problem: Problem) -> dict[str, str]:
         "y": _hash(*_rounded(design.y)),
         "the regressors": _hash(*_rounded(design.x[:, ~moving]), *effects),
         "the points": _hash(locations.located, locations.source_xy[locations.located], unit),
-        "the regions": _regions(problem),
-        "the regressors of place": _hash(*_rounded(design.x[np.ix_(locations.located, moving)])),
+        REGIONS: _regions(problem, version),
+        OF_PLACE: _hash(*_rounded(design.x[np.ix_(locations.located, moving)])),
     }

@@ -1,7 +1,7 @@
 """What an imputation's file holds, and the checks on the way back."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +12,18 @@ import pyproj
 import shapely
 
 from .._formula import caller_names
-from .._warnings import quietly
+from .._typing import Floats
+from .._warnings import quietly, warn
 from ..imputation._sampling import Placings
 from ..preparation._prepare import Prepared, prepare
 from ..problem._problem import Problem
 from . import _file
-from ._digest import digests
+from ._digest import OF_PLACE, REGIONS, digests
 from ._formulas import is_plain_formula
-from ._settings import Settings, plain_value
+from ._limits import check_size
+from ._settings import SavedOptions, plain_value, with_some_model
 
+_EDGE_SHIFT = 0.01  # of an area's perimeter; an edge of 1,000 km moved by about that
 _MALFORMED = (
     LookupError,
     TypeError,
@@ -31,14 +34,19 @@ _MALFORMED = (
 )
 
 
+def _mapped(places: Floats, function: Callable[[Floats], Floats]) -> Floats:
+    return function(places.reshape(-1, 2)).reshape(places.shape)
+
+
 def save(
-    path: Path, problem: Problem, settings: Settings, placings: Placings | None, seed: int
+    path: Path, problem: Problem, settings: SavedOptions, placings: Placings | None, seed: int
 ) -> None:
     """Write the file."""
     assert problem.rule is not None
     source, arrays, run = problem.source, dict(settings.arrays), None
     if placings is not None:
-        arrays["places"] = placings.places
+        # As drawn, a candidate that is a located row's address is marked by a step of a float.
+        arrays["places"] = _mapped(placings.places, problem.locations.intensity.as_given)
         run = {
             "description": placings.description,
             "checks": {name: float(value) for name, value in placings.checks.items()},
@@ -52,7 +60,7 @@ def save(
         "formula": source.recipe.formula,
         "seed": seed,
         "n_rows": len(source.index),
-        "digests": digests(problem),
+        "digests": digests(problem, _file.FORMAT),
         "crs": plane.crs.to_wkt() if plane.crs else None,
         "rule": {"bandwidth": problem.rule.bandwidth, "k": problem.rule.k},
         "search": {"tried": tried, "notes": source.choice_notes},
@@ -66,6 +74,7 @@ def save(
 class Saved:
     """The content of a file."""
 
+    version: int
     formula: str
     seed: int
     n_rows: int
@@ -73,7 +82,7 @@ class Saved:
     rule: dict[str, Any]
     tried: dict[Any, float]
     choice_notes: list[str]
-    settings: Settings
+    settings: SavedOptions
     polygons: list[gpd.GeoSeries | None]
     placings: Placings | None
 
@@ -93,6 +102,7 @@ class Saved:
                     notes=tuple(map(str, run["notes"])),
                 )
             return cls(
+                int(header["format"]),
                 str(header["formula"]),
                 int(header["seed"]),
                 int(header["n_rows"]),
@@ -100,7 +110,7 @@ class Saved:
                 {name: header["rule"][name] for name in ("bandwidth", "k")},
                 {value: float(logll) for value, logll in header["search"]["tried"]},
                 list(map(str, header["search"]["notes"])),
-                *Settings.from_json(header, arrays),
+                *SavedOptions.from_json(header, arrays),
                 placings,
             )
         except _MALFORMED as error:
@@ -122,6 +132,8 @@ class Saved:
         if len(data) != self.n_rows:
             raise ValueError(f"{other}: they have {len(data)} rows, not {self.n_rows}. {remedy}")
         columns = [*data.columns, *(options.get("place") or ())]
+        if formula is None:
+            check_size(self.formula, data)
         if formula is None and not is_plain_formula(self.formula, columns):
             raise ValueError(
                 f"The stored formula, {self.formula!r}, uses more than these data's columns and "
@@ -131,17 +143,62 @@ class Saved:
         names = {"np": np} if formula is None else caller_names()
         try:
             with quietly():  # they were given when the places were imputed, and are in the notes
-                prepared = prepare(formula or self.formula, data, names=names, **options)
+                prepared = prepare(
+                    formula or self.formula, data, names=names, **with_some_model(options)
+                )
         except ValueError as error:
             raise ValueError(f"{other}, or its settings do not suit them. {error}") from error
-        found = digests(prepared.problem)
-        if parts := [name for name, digest in found.items() if self.digests.get(name) != digest]:
+        found = digests(prepared.problem, self.version)
+        parts = [name for name, digest in found.items() if self.digests.get(name) != digest]
+        if self.version == 1:
+            parts = self._unexplained(parts, prepared.problem, options)
+        if parts:
             raise ValueError(f"{other}, in {' and '.join(parts)}. {remedy}")
         self._check_places(path, prepared.locations.n_coarsened)
         assert prepared.problem.rule is not None
         if not self.tried:
             return prepared
         return prepared.with_chosen_rule(prepared.problem.rule, self.tried, self.choice_notes)
+
+    def placings_for(self, problem: Problem) -> Placings | None:
+        """Return the draws as the sampler gave them."""
+        if self.placings is None:
+            return None
+        places = _mapped(self.placings.places, problem.locations.intensity.as_drawn)
+        return replace(self.placings, places=places)
+
+    def _unexplained(
+        self, parts: list[str], problem: Problem, options: Mapping[str, Any]
+    ) -> list[str]:
+        """Pass over digests of format 1 that depend on how shapes were drawn then.
+
+        Discs were polygons, and reprojection moved only the ends of an edge.
+        """
+        plane, layers = problem.locations.plane, (options.get("place") or {}).values()
+        shapes = [*problem.source.regions.values(), *(getattr(s, "shapes", None) for s in layers)]
+        systems = [plane.source, *(each.crs for each in shapes if each is not None)]
+        is_reprojected = any(crs not in (None, plane.crs) for crs in systems)
+        has_discs = options.get("radius") is not None
+        if REGIONS in parts and (has_discs or (is_reprojected and self._are_at_home(problem))):
+            parts = [part for part in parts if part != REGIONS]
+        if parts == [OF_PLACE] and is_reprojected:
+            warn(
+                "The regressors of place differ from those that were imputed with. If the layers "
+                "are the same, it is because their long edges now stay in place when they are "
+                "reprojected; otherwise pass the same layers."
+            )
+            return []
+        return parts
+
+    def _are_at_home(self, problem: Problem) -> bool:
+        """Tell whether every draw lies in or by its row's area."""
+        locations = problem.locations
+        if self.placings is None or self.placings.places.shape[1:] != (locations.n_coarsened, 2):
+            return self.placings is None
+        areas = locations.areas.areas[locations.areas.home[~locations.located]]
+        shapely.prepare(areas)
+        slack = _EDGE_SHIFT * shapely.length(shapely.envelope(areas))
+        return bool(shapely.dwithin(areas, shapely.points(self.placings.places), slack).all())
 
     def _check_places(self, path: Path, n_coarsened: int) -> None:
         places = np.empty((1, 0, 2)) if self.placings is None else self.placings.places

@@ -15,7 +15,8 @@ from ..locations._points import read_flags
 from ..problem._problem import Problem
 
 # Code and layers are never stored, and nor is what may tell of a located row.
-PASSED_AGAIN = ("region", "regions", "kernel", "intensity", "place", "w")
+_COLUMNS = ("sample_weight", "offset")
+PASSED_AGAIN = ("region", "regions", "mask", "kernel", "intensity", "place", "w", "vcov", *_COLUMNS)
 _OPTIONS = (
     *PASSED_AGAIN,
     "located",
@@ -24,6 +25,7 @@ _OPTIONS = (
     "anywhere",
     "islands",
     "missing",
+    "reml",
 )
 
 
@@ -33,6 +35,14 @@ def plain_value(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
+def with_some_model(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Add a model that has a W and takes these options. Each fit of the draws chooses its own."""
+    needs_no_rho = options.get("sample_weight") is not None or isinstance(
+        options.get("vcov"), Mapping
+    )
+    return {**options, "model": "slx" if needs_no_rho else "lag"}
+
+
 def _column_names(region: Any, data: gpd.GeoDataFrame) -> list[Any] | None:
     """Return the columns that ``region`` stands for, if it does."""
     if isinstance(region, pd.Series):
@@ -40,6 +50,22 @@ def _column_names(region: Any, data: gpd.GeoDataFrame) -> list[Any] | None:
     if isinstance(region, np.ndarray):
         return None
     return list(region) if isinstance(region, list | tuple) else [region]
+
+
+def _column_name(column: Any, data: gpd.GeoDataFrame) -> Any:
+    """Return the name of the one column that the argument names or is, or None."""
+    names = None if isinstance(column, list | tuple) else _column_names(column, data)
+    return names[0] if names and np.isscalar(names[0]) else None
+
+
+def _plain_vcov(vcov: Mapping[str, Any], data: gpd.GeoDataFrame) -> dict[str, Any] | None:
+    """Return a distance or the clusters' columns as JSON holds them, or None for arrays."""
+    ((kind, value),) = vcov.items()
+    if np.isscalar(value):
+        return {kind: plain_value(value)}
+    is_several = isinstance(value, list | tuple) and len(value) != len(data)
+    names = [_column_name(each, data) for each in (value if is_several else [value])]
+    return None if None in names else {kind: list(map(plain_value, names))}
 
 
 def _write_polygons(polygons: gpd.GeoSeries | None) -> dict[str, Any] | None:
@@ -60,7 +86,7 @@ def _read_polygons(stored: dict[str, Any] | None, name: Any) -> gpd.GeoSeries | 
 
 
 @dataclass(frozen=True)
-class Settings:
+class SavedOptions:
     """Options as plain ``values`` or as ``arrays``, and those that must be passed ``again``."""
 
     values: dict[str, Any]
@@ -68,7 +94,9 @@ class Settings:
     again: list[str]
 
     @classmethod
-    def of(cls, options: Mapping[str, Any], data: gpd.GeoDataFrame, problem: Problem) -> "Settings":
+    def of(
+        cls, options: Mapping[str, Any], data: gpd.GeoDataFrame, problem: Problem
+    ) -> "SavedOptions":
         """Sort the options that were given to ``prepare``, but for the bandwidth and k."""
         values, arrays, again = {}, {}, []
         for name in _OPTIONS:
@@ -79,6 +107,10 @@ class Settings:
                 values[name] = [plain_value(column) for column in columns]
             elif np.isscalar(value):
                 values[name] = plain_value(value)
+            elif name in _COLUMNS and (column := _column_name(value, data)) is not None:
+                values[name] = plain_value(column)
+            elif name == "vcov" and (vcov := _plain_vcov(value, data)):
+                values[name] = vcov
             elif name == "located":
                 arrays[name] = read_flags(name, value, data)
             elif name == "radius":
@@ -98,7 +130,7 @@ class Settings:
     @classmethod
     def from_json(
         cls, header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
-    ) -> tuple["Settings", list[gpd.GeoSeries | None]]:
+    ) -> tuple["SavedOptions", list[gpd.GeoSeries | None]]:
         """Undo ``to_json``, taking only the options that it writes."""
         values = {name: header["options"][name] for name in _OPTIONS if name in header["options"]}
         own = {name: arrays[name] for name in ("located", "radius") if name in arrays}
@@ -110,7 +142,7 @@ class Settings:
         if unknown := [name for name in passed if name not in PASSED_AGAIN]:
             raise TypeError(
                 f"load takes {listing(unknown)} from the file. It can be passed only "
-                f"formula and {listing(PASSED_AGAIN, 10)}."
+                f"formula and {listing(PASSED_AGAIN, len(PASSED_AGAIN))}."
             )
         if lacking := [name for name in self.again if passed.get(name) is None]:
             raise ValueError(
