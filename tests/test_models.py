@@ -50,7 +50,7 @@ def test_fixed_effects_equal_dummies(fit, data, name, method):
     data = with_groups(data).assign(nested=lambda rows: rows["g"] // 3)
     lag_x = ["x1"] if name in ("durbin", "durbin_error", "slx") else None
     absorbed, dummies = (
-        fit(data, formula, model=name, lag_x=lag_x, method=method)
+        fit(data, formula, model=name, lag_x=lag_x, method=method, reml=method == "cip")
         for formula in ("y ~ x1 + x2 | g + h + nested", "y ~ x1 + x2 + C(g) + C(h)")
     )
     assert not any("g" in label for label in absorbed.name_x)

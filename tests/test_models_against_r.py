@@ -42,7 +42,8 @@ def assert_equals_r(model, wanted):
 def test_each_model_equals_spatialreg(rows, case):
     name, rule, *effects = case.split()
     formula = "y ~ x1 + x2 | g" if effects else "y ~ x1 + x2"
-    assert_equals_r(pc.fit(formula, rows, model=name, islands="zero", **RULES[rule]), R[case])
+    model = pc.fit(formula, rows, model=name, islands="zero", reml=False, **RULES[rule])
+    assert_equals_r(model, R[case])
 
 
 @pytest.mark.parametrize("name", ["lag", "error", "durbin", "durbin_error", "slx"])
@@ -53,7 +54,9 @@ def test_libpysals_weights_give_the_same(rows, name):
     y, x = rows["y"], rows[["x1", "x2"]]
     assert_equals_r(pc.CalibratedMI(y, x, w, model=name), R[f"{name} nearest"])
     assert_equals_r(pc.NCM(y, x, graph, model=name, islands="zero"), R[f"{name} islands"])
-    assert_equals_r(pc.fit("y ~ x1 + x2 | g", rows, w=w, model=name), R[f"{name} nearest effects"])
+    assert_equals_r(
+        pc.fit("y ~ x1 + x2 | g", rows, w=w, model=name, reml=False), R[f"{name} nearest effects"]
+    )
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -64,7 +67,7 @@ def test_lm_tests_equal_spregs(rows, rule, formula):
     ols = spreg.OLS(rows[["y"]].to_numpy(), x.to_numpy(float))
     theirs = spreg.LMtests(ols, places.weights_draws()[0], ["lml", "lme", "rlml", "rlme"])
     wanted = np.array([theirs.lml, theirs.lme, theirs.rlml, theirs.rlme])
-    assert places.tests().to_numpy()[:4] == pytest.approx(wanted, rel=1e-6, abs=1e-12)
+    assert places.tests(reml=False).to_numpy()[:4, :2] == pytest.approx(wanted, rel=1e-6, abs=1e-12)
 
 
 @pytest.mark.parametrize("name", ["lag", "error", "ols"])
@@ -75,4 +78,8 @@ def test_spregs_diagnostics_take_our_results(rows, name, test):
         theirs = spreg.OLS(y, x)
     else:
         theirs = {"lag": spreg.ML_Lag, "error": spreg.ML_Error}[name](y, x, w, method="LU")
-    assert test(pc.NCM(y, x, w, model=name)) == pytest.approx(test(theirs), rel=1e-4)
+    ours = pc.NCM(y, x, w, model=name)
+    assert [ours.utu, *ours.u[:, 0]] == pytest.approx([theirs.utu, *theirs.u[:, 0]], abs=1e-3)
+    if name == "error" and test is not spreg.log_likelihood:
+        theirs.u, theirs.utu = theirs.e_filtered, np.sum(theirs.e_filtered**2)
+    assert test(ours) == pytest.approx(test(theirs), rel=1e-4)

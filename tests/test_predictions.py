@@ -141,7 +141,7 @@ def with_groups(data):
 @pytest.mark.parametrize("name", ["ols", "lag", "durbin_error"])
 def test_fixed_effects_are_the_dummies_coefficients(data, regions, fit, name, method):
     data = with_groups(data).assign(same=lambda rows: rows["g"] // 3)
-    options = {"model": name, "lag_x": "x1" if "durbin" in name else None}
+    options = {"model": name, "lag_x": "x1" if "durbin" in name else None, "reml": False}
     formulas = ("y ~ x1 | g + h + same", "y ~ x1 + C(g) + C(h)")
     if method == "cmi":
         places = pc.impute(formulas[0], data, region="region", regions=regions, k=5, seed=0)
@@ -220,7 +220,7 @@ def test_a_change_everywhere_gives_the_total_impact(models, data, method):
 
 def test_a_change_of_level_is_that_of_its_dummies(fit, whole):
     data = with_groups(whole)
-    absorbed, dummies = (fit(data, f"y ~ x1 {h}") for h in ("| h", "+ C(h)"))
+    absorbed, dummies = (fit(data, f"y ~ x1 {h}", reml=True) for h in ("| h", "+ C(h)"))
     found, wanted = (each.counterfactual(data[:20].assign(h="c")) for each in (absorbed, dummies))
     pd.testing.assert_frame_equal(found, wanted, atol=1e-5)
 

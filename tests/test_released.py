@@ -78,6 +78,21 @@ def test_output_files_keep_their_form(suffix, tmp_path):
     pd.testing.assert_frame_equal(new.where(old.notna()), old, rtol=1e-4, atol=1e-6)
 
 
+def test_the_file_of_tests_only_gains_a_last_row_and_column(tmp_path):
+    old = json.loads((FOLDER.parent / "0.2.0" / "tests.json").read_text())
+    model = ["--formula", "np.log(price) ~ rooms + green", "--bandwidth", "350", "--seed", "0"]
+    place = ["--region", "zip", "--regions", str(FOLDER / "zips.geojson")]
+    target = tmp_path / "tests.json"
+    assert main(["tests", str(FOLDER / "sales.csv"), *model, *place, "--output", str(target)]) == 0
+    new = json.loads(target.read_text())
+    assert (new["format"], list(new)) == (old["format"], list(old))
+    assert [row["test"] for row in new["tests"]] == [
+        *(row["test"] for row in old["tests"]),
+        "moran",
+    ]
+    assert list(new["tests"][0]) == [*old["tests"][0], "mean_statistic"]
+
+
 def test_a_stored_study_opens_whole(tmp_path):
     folder = shutil.copytree(FOLDER / "study", tmp_path / "study")
     with pytest.warns(pc.CoarseWarning, match="CalibratedMI come from an earlier revision"):

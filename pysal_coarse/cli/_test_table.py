@@ -7,11 +7,12 @@ import pandas as pd
 
 from ..results._render import Table
 
-_FORMAT = 1
+_FORMAT = 1  # columns and rows are only ever added at the end
 _READING = (
     "lm_lag and lm_error test least squares against the lag and the error model. If both "
-    "reject, the robust forms tell which is at work. A small p-value for common_factor speaks "
-    "for the Durbin model, with its W_x terms, against the error model."
+    "reject, the robust form with the larger mean_statistic tells which is at work. A small "
+    "p-value for common_factor speaks for the Durbin model, with its W_x terms, against the "
+    "error model. moran tests least squares against any dependence."
 )
 
 

@@ -9,6 +9,7 @@ from .._checks import listing, suggestion
 from .._parallel import Workers
 from .._random import entropy
 from .._typing import Seed
+from ..models._design import Design
 from ..models._model import Model
 from ..problem._problem import Problem
 from ..results._estimate import Estimate
@@ -41,6 +42,8 @@ class Estimator(Result):
     _Settings: ClassVar[Any]
     #: Whether it serves only the lag model under a kernel, with fixed regressors.
     _lag_model_only: ClassVar[bool] = False
+    #: Whether it knows only the plain likelihood, with equal variances.
+    _plain_likelihood: ClassVar[bool] = False
     #: Whether coarsened rows are given places, and so need regions.
     _places_rows: ClassVar[bool] = True
 
@@ -112,6 +115,19 @@ class Estimator(Result):
         )
 
     @classmethod
+    def _refusal(cls, design: Design) -> str | None:
+        """Say which of the user's ``reml`` and ``vcov`` the method cannot honour."""
+        choices = {"reml=True": design.reml and design.reml_given}
+        choices["vcov="] = design.vcov.kind != "iid"
+        refused = [choice for choice, made in choices.items() if made]
+        if not (cls._plain_likelihood and refused):
+            return None
+        return (
+            f"{cls._label} rests on the plain likelihood, with equal variances. For "
+            f"{' and '.join(refused)}, use method='cmi' (CalibratedMI)."
+        )
+
+    @classmethod
     def _run(cls, problem: Problem, settings: Any, seed: int, workers: Workers) -> Estimate:
         raise NotImplementedError
 
@@ -127,6 +143,10 @@ class Estimator(Result):
         nearest = problem.rule is not None and problem.rule.k is not None
         if obstacle := cls._obstacle(problem.model, nearest, problem.moving is not None):
             raise ValueError(obstacle)
+        if refusal := cls._refusal(problem.design):
+            raise ValueError(refusal)
+        if cls._plain_likelihood:
+            problem = dataclasses.replace(problem, design=problem.design.with_choices(reml=False))
         with workers_for(problem, n_jobs, progress, cls._label) as workers:
             return cls._run(problem, cls._Settings(**settings), entropy(seed), workers)
 

@@ -7,14 +7,12 @@ import numpy as np
 from scipy import linalg
 
 from .._typing import Floats
-from ._filtered import FilteredEffects, at, filtered_gram
+from . import _score
+from ._filtered import Filtered, at
 from ._model import Fit, Model, Rows
-from ._regression import Regression, bordered, gaussian, spatial_information
+from ._projection import Projection
+from ._regression import Products, Regression, bordered, gaussian
 from ._sample import Sample
-from .algebra._traces import Spectrum
-
-# With fixed effects, the next step in lambda would be about the cube of the last.
-_SMALL_STEP, _SMALL_ROUGH_STEP, _MOST_STEPS = 5e-3, 0.1, 20
 
 
 def _gaussian(n: int, terms: Floats, lam: float) -> float:
@@ -27,59 +25,73 @@ def _gaussian(n: int, terms: Floats, lam: float) -> float:
     return gaussian(n, gram[-1, -1] - theta @ gram[:-1, -1])
 
 
-def _maximise(
-    sample: Sample, terms: Floats, effects: FilteredEffects | None
-) -> tuple[float, Spectrum]:
-    determinant, lam = sample.determinant, 0.0
-    if effects is None:
-        return determinant.maximise(sample.matrix, functools.partial(_gaussian, sample.n, terms))
-    # Factorisations wait until lambda is close.
-    stages = [(determinant.approach, _SMALL_ROUGH_STEP)]
-    if sample.precise:
-        stages.append((determinant.maximise, _SMALL_STEP))
-    for search, small in stages:
-        for _ in range(_MOST_STEPS):
-            last, objective = lam, functools.partial(_gaussian, sample.n, effects.near(terms, lam))
-            lam, spectrum = search(sample.matrix, objective)
-            if abs(lam - last) < small * (1 - abs(lam)):
-                break
-    return lam, spectrum
+class _Profile:
+    """The model at any lambda, with the other parameters at their best."""
+
+    def __init__(self, sample: Sample, lagged: Sequence[int]) -> None:
+        self.sample = sample
+        self.regression = Regression(sample, sample.span(2 if len(lagged) else 1), lagged)
+        self.regression.invert(self.regression.own_products.gram)  # refuses collinear lags
+        self.filtered = Filtered(self.regression)
+
+    def projection(self, lam: float) -> Projection:
+        """Return least squares on the filtered regressors."""
+        return Projection(self.regression, self.filtered.products(lam), lam)
+
+    def least_squares(self, products: Products) -> tuple[Floats, Floats, Floats]:
+        """Return theta, the fixed effects, and the unfiltered residuals."""
+        theta = np.linalg.solve(products.gram[:-1, :-1], products.gram[:-1, -1])
+        combination = np.append(-theta, 1.0)
+        effects = products.on_dummies @ combination
+        return theta, effects, self.regression.errors(theta, effects)
+
+    def residuals(self, lam: float) -> _score.Residuals:
+        """Return what the estimating equation needs."""
+        products = self.filtered.products(lam)
+        left = self.least_squares(products)[2][:, None]
+        lag = self.sample.matrix.lag(left)
+        return _score.Residuals(Projection(self.regression, products, lam), left - lam * lag, lag)
+
+    def solve(self) -> _score.Root:
+        """Estimate lambda."""
+        sample, design = self.sample, self.sample.design
+        if design.effects is None and sample.is_plain:
+            objective = functools.partial(_gaussian, sample.n, self.filtered.terms)
+            return _score.Root(*sample.determinant.maximise(sample.matrix, objective))
+        _, left, lag = self.residuals(0.0)
+        terms = np.array([left.T @ left, 2 * left.T @ lag, lag.T @ lag])
+        objective = functools.partial(_gaussian, sample.n, terms)
+        rough = sample.determinant.approach(sample.matrix, objective)[0]
+        return _score.solve(sample, self.residuals, rough)
 
 
 def fit(sample: Sample, lagged: Sequence[int]) -> Fit:
-    """Fit by maximum likelihood. The covariance is block-diagonal, as in spreg."""
-    design, matrix, span = sample.design, sample.matrix, sample.span(2 if len(lagged) else 1)
-    regression = Regression(sample, span, lagged)
-    regression.invert(regression.products(sample.response)[0])  # refuses collinear lags
-    columns = np.column_stack([regression.loadings, sample.response])
-    terms = filtered_gram(sample, span, columns)
-    filtered = FilteredEffects(sample, span, columns) if design.effects else None
-    lam, spectrum = _maximise(sample, terms, filtered)
+    """Fit by maximum likelihood, or as the design asks. The information is block-diagonal."""
+    profile, design, matrix = _Profile(sample, lagged), sample.design, sample.matrix
+    regression, root = profile.regression, profile.solve()
+    lam, products = root.rho, profile.filtered.products(root.rho)
+    theta, effects, left = profile.least_squares(products)
+    lag, projection = matrix.lag(left), Projection(regression, products, lam)
+    errors = left - lam * lag
+    squares = float(errors @ errors)
+    sig2 = squares / regression.divisor
 
-    gram = at(terms, lam)
-    on_dummies: Floats = np.empty((0, regression.k + 1))
-    if filtered is not None:
-        gram, on_dummies = filtered.absorb(terms, lam)
-    inverse = np.linalg.inv(gram[:-1, :-1])
-    theta = inverse @ gram[:-1, -1]
-    residual = np.append(-theta, 1.0)
-    squares, effects = max(float(gram[-1] @ residual), 0.0), on_dummies @ residual
-    lag = span.times(sample.lag(columns @ residual))
-    if design.effects is not None:
-        lag -= matrix.lag(design.effects.dummies @ effects)
+    def columns() -> Floats:
+        return np.column_stack([projection.regressors(), np.zeros(sample.n)])
 
-    information = spatial_information(sample.n, sample.determinant.traces(matrix, spectrum, lam))
+    moments = _score.information(projection, root, errors, lags_y=False)
+    inverse = bordered(sig2 * regression.invert(products.gram), 1 / moments.slope)
+    cov = _score.sandwich(regression, inverse, moments, errors, columns)
     jacobian = bordered(regression.jacobian, 1 / matrix.radius)
-    cov = bordered(squares / sample.n * inverse, 1 / information)
-    on_dummies[:, -1] = 0.0  # the effects are uncorrelated with lambda
+    by_theta = -products.on_dummies * np.append(np.ones(regression.k), 0.0)  # none by lambda
     return Fit(
         np.append(regression.betas(theta), lam / matrix.radius),
         jacobian @ cov @ jacobian.T,
-        squares / sample.n * design.scale**2,
-        regression.logll(squares, float(spectrum.log_det(lam))),
+        sig2 * design.scale**2,
+        regression.logll(squares, _score.log_det(regression, root, profile.projection)),
         Rows(regression.lagged_x(), matrix.radius * design.scale * lag),
-        regression.absorbed(effects, -on_dummies, jacobian),
-        spectrum,
+        regression.absorbed(effects, by_theta, jacobian),
+        root.spectrum,
     )
 
 

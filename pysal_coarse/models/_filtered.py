@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 
 from .._typing import Floats
 from ._effects import FixedEffects
-from ._sample import Sample, Span
+from ._regression import Products, Regression
 
 _TOLERANCE, _MOST_STEPS = 1e-10, 5000
 
@@ -20,13 +20,6 @@ _TOLERANCE, _MOST_STEPS = 1e-10, 5000
 def at(terms: Sequence[Any] | Floats, lam: float) -> Any:
     """Evaluate a quadratic in lambda."""
     return (terms[2] * lam - terms[1]) * lam + terms[0]
-
-
-def filtered_gram(sample: Sample, span: Span, columns: Floats) -> Floats:
-    """Return the terms of the filtered columns' products, given their loadings."""
-    lags = sample.lag(columns)
-    cross = columns.T @ span.gram @ lags
-    return np.array([columns.T @ span.gram @ columns, cross + cross.T, lags.T @ span.gram @ lags])
 
 
 def _conjugate_gradients(matrix: sparse.csr_array, effects: FixedEffects, sums: Floats) -> Floats:
@@ -51,55 +44,44 @@ def _conjugate_gradients(matrix: sparse.csr_array, effects: FixedEffects, sums: 
     )
 
 
-class FilteredEffects:
-    """The fixed effects' part in an error model, for some columns whose last is y."""
+class Filtered:
+    """An error model's regressors and y. ``terms`` are their products, fixed effects aside."""
 
-    def __init__(self, sample: Sample, span: Span, columns: Floats) -> None:
-        assert sample.design.effects is not None
-        self._effects, transposed = sample.design.effects, sample.matrix.lag_transposed
-        values, lags = span.times(columns), span.times(sample.lag(columns))
+    def __init__(self, regression: Regression) -> None:
+        sample, span, self._effects = regression.sample, regression.span, regression.design.effects
+        self.columns = np.column_stack([regression.loadings, sample.response])
+        lags = sample.lag(self.columns)
+        own, cross = self.columns.T @ span.gram @ self.columns, self.columns.T @ span.gram @ lags
+        self.terms = np.array([own, cross + cross.T, lags.T @ span.gram @ lags])
+        if self._effects is None:
+            return
+        values, lags, transposed = (
+            span.times(self.columns),
+            span.times(lags),
+            sample.matrix.lag_transposed,
+        )
         self._sums = [
             self._effects.dummies.T @ each
             for each in (values, lags + transposed(values), transposed(lags))
         ]
         cross, squares = sample.lagged_dummies()
-        self._dense, own = isinstance(squares, np.ndarray), self._effects.gram
-        self._gram = [own.toarray() if self._dense else own, cross + cross.T, squares]
+        self._dense, gram = isinstance(squares, np.ndarray), self._effects.gram
+        self._gram = [gram.toarray() if self._dense else gram, cross + cross.T, squares]
 
-    def _solver(self, lam: float) -> Callable[[Floats], Floats]:
+    def _solver(self, effects: FixedEffects, lam: float) -> Callable[[Floats], Floats]:
         if lam == 0:
-            return self._effects.solve
+            return effects.solve
         if self._dense:
             gram = at(self._gram, lam).T  # in Fortran's order, which spares a copy
             factor = linalg.cho_factor(gram, lower=True, overwrite_a=True, check_finite=False)
             return functools.partial(linalg.cho_solve, factor, check_finite=False)
-        return functools.partial(_conjugate_gradients, at(self._gram, lam), self._effects)
+        return functools.partial(_conjugate_gradients, at(self._gram, lam), effects)
 
-    def absorb(self, terms: Floats, lam: float) -> tuple[Floats, Floats]:
-        """Return the products at lambda net of the effects, and the coefficients on them."""
-        sums = at(self._sums, lam)
-        on_dummies = self._solver(lam)(sums)
-        return at(terms, lam) - sums.T @ on_dummies, on_dummies
-
-    def near(self, terms: Floats, lam: float) -> Floats:
-        """Return terms whose least squares are those net of the effects, near lambda.
-
-        The effects are fixed at their best for lambda, but for one new regressor: the
-        direction in which they move with lambda. The error is of fourth order.
-        """
-        solve, sums = self._solver(lam), at(self._sums, lam)
+    def products(self, lam: float) -> Products:
+        """Return the products at lambda, net of the filtered dummies."""
+        gram = at(self.terms, lam)
+        if self._effects is None:
+            return Products(gram, np.empty((0, len(gram))))
+        sums, solve = at(self._sums, lam), self._solver(self._effects, lam)
         on_dummies = solve(sums)
-        gram = at(terms, lam) - sums.T @ on_dummies
-        residual = np.append(-np.linalg.solve(gram[:-1, :-1], gram[:-1, -1]), 1.0)
-        effects = on_dummies @ residual
-        pull = (self._sums[1] - 2 * lam * self._sums[2]) @ residual
-        pull -= self._gram[1] @ effects - 2 * lam * (self._gram[2] @ effects)
-        direction = solve(pull[:, None]) if pull.any() else np.ones((pull.size, 1))
-        of_dummies = np.hstack([direction / np.abs(direction).max(), -on_dummies])
-        of_columns = np.eye(len(gram), len(gram) + 1, 1)
-        found = []
-        for own, shared, dummies in zip(terms, self._sums, self._gram, strict=True):
-            cross = of_dummies.T @ shared @ of_columns
-            squares = of_columns.T @ own @ of_columns + of_dummies.T @ (dummies @ of_dummies)
-            found.append(squares + cross + cross.T)
-        return np.array(found)
+        return Products(gram - sums.T @ on_dummies, on_dummies, solve)

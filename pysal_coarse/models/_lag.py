@@ -1,12 +1,14 @@
-"""The spatial lag model: ``y = rho Wy + X beta + e``, by maximum likelihood."""
+"""The spatial lag model: ``y = rho Wy + X beta + e``."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._typing import Floats
+from . import _score
 from ._model import Fit, Model, Rows
-from ._regression import Regression, bordered, gaussian, spatial_information
+from ._projection import Projection
+from ._regression import Products, Regression, bordered, gaussian
 from ._sample import Sample
 from .algebra._determinant import best_rho
 from .algebra._traces import Spectrum
@@ -28,7 +30,9 @@ class _Profile:
         uncentred[0] = self.offset
         self.lag = sample.lag(uncentred)
         targets = np.column_stack([sample.response, self.lag])
-        self.gram, self.on_dummies, _ = self.regression.products(targets)
+        products = self.regression.products(targets)
+        self.gram, self.on_dummies = products.gram, products.on_dummies
+        self.projection = Projection(self.regression, products)
         self.slopes = self.regression.invert(self.gram) @ self.gram[:-2, -2:]
         left = self.gram[-2:, -2:] - self.gram[-2:, :-2] @ self.slopes
         self._n, self._squares = sample.n, (float(left[0, 0]), float(left[0, 1]), float(left[1, 1]))
@@ -42,16 +46,36 @@ class _Profile:
         """Return the log-likelihood less the log-determinant."""
         return gaussian(self._n, self.squares(rho))
 
+    def solve(self) -> _score.Root:
+        """Estimate rho."""
+        regression, sample = self.regression, self.regression.sample
+        if sample.is_plain:
+            return _score.Root(*sample.determinant.maximise(sample.matrix, self.gaussian))
+        targets = regression.span.times(np.column_stack([sample.response, self.lag]))
+        own, lag = np.hsplit(self.projection.residuals(targets), 2)
+        return _score.solve(
+            sample,
+            lambda rho: _score.Residuals(self.projection, own - rho * lag, lag),
+            sample.determinant.approach(sample.matrix, self.gaussian)[0],
+        )
+
 
 def highest_likelihood(sample: Sample, spectrum: Spectrum) -> float:
     """Return the maximum of the log-likelihood, for a search among weights."""
     profile = _Profile(sample, ())
-    rho = best_rho(lambda at: float(spectrum.log_det(at)) + profile.gaussian(at), 1e-5)
-    return profile.regression.logll(profile.squares(rho), float(spectrum.log_det(rho)))
+    # Plain likelihood would favour the weights whose rho the fixed effects bias most.
+    absorbed = profile.projection.rough_spectrum() if sample.design.reml else None
+
+    def log_det(rho: float) -> float:
+        seen = spectrum.log_det(rho) - (absorbed.log_det(rho) if absorbed else 0.0)
+        return float(seen) * (sample.n / profile.regression.divisor)
+
+    rho = best_rho(lambda at: log_det(at) + profile.gaussian(at), 1e-5)
+    return profile.regression.logll(profile.squares(rho), log_det(rho))
 
 
-def _expected_products(profile: _Profile, lagged_mean: Floats) -> tuple[Floats, Floats]:
-    """Return the regressors' products with ``E[Wy]`` as the last, as ``products`` does."""
+def _expected_products(profile: _Profile, lagged_mean: Floats) -> Products:
+    """Return the products of the regressors and ``E[Wy]``."""
     regression, k = profile.regression, profile.regression.k
     gram, on_dummies = profile.gram[:-1, :-1].copy(), profile.on_dummies[:, :-1].copy()
     column = lagged_mean[:, None]
@@ -61,27 +85,33 @@ def _expected_products(profile: _Profile, lagged_mean: Floats) -> tuple[Floats, 
         on_dummies[:, k:] = effects.solve(sums)
         last -= sums[:, 0] @ on_dummies
     gram[k], gram[:, k] = last, last
-    return gram, on_dummies
+    return Products(gram, on_dummies)
 
 
 def fit(sample: Sample, lagged: Sequence[int]) -> Fit:
-    """Fit, with the inverse of the expected information as the covariance."""
+    """Fit by maximum likelihood, or as the design asks, with the expected information."""
     profile, design, matrix = _Profile(sample, lagged), sample.design, sample.matrix
-    regression = profile.regression
-    rho, spectrum = sample.determinant.maximise(matrix, profile.gaussian)
-    theta, sig2 = profile.slopes @ (1.0, -rho), profile.squares(rho) / sample.n
+    regression, root = profile.regression, profile.solve()
+    rho = root.rho
+    theta, sig2 = profile.slopes @ (1.0, -rho), profile.squares(rho) / regression.divisor
     effects = profile.on_dummies @ np.append(-theta, (1.0, -rho))
 
     # Solving for the errors' part of y takes few steps, since their lag is small.
     lag_of_y = regression.span.times(profile.lag)
-    errors = regression.span.times(sample.response - regression.loadings @ theta)
-    errors -= rho * lag_of_y + regression.from_dummies(effects)
+    errors = regression.errors(theta, effects) - rho * lag_of_y
     tolerance = _TOLERANCE if sample.precise else _LOOSE_TOLERANCE
     spread = matrix.solve(rho, matrix.lag(errors), tolerance)
     reduced_form = design.y - design.scale * (errors + rho * spread)
-    gram, on_dummies = _expected_products(profile, lag_of_y - spread)
-    traces = sample.determinant.traces(matrix, spectrum, rho)
-    gram[-1, -1] += sig2 * spatial_information(sample.n, traces)
+    gram, on_dummies, _ = _expected_products(profile, lag_of_y - spread)
+
+    def columns() -> Floats:
+        expected = lag_of_y - spread - regression.from_dummies(on_dummies[:, -1])
+        return np.column_stack([profile.projection.regressors(), expected])
+
+    moments = _score.information(profile.projection, root, errors, lags_y=True)
+    gram[-1, -1] += sig2 * moments.slope
+    cov = _score.sandwich(regression, sig2 * np.linalg.inv(gram), moments, errors, columns)
+    log_det = _score.log_det(regression, root, lambda _: profile.projection)
 
     origin = design.y.mean() - profile.offset * design.scale  # an island's lag
     jacobian = bordered(regression.jacobian, 1 / matrix.radius)
@@ -91,12 +121,12 @@ def fit(sample: Sample, lagged: Sequence[int]) -> Fit:
     lag = matrix.radius * (origin + design.scale * lag_of_y)
     return Fit(
         betas,
-        sig2 * jacobian @ np.linalg.inv(gram) @ jacobian.T,
+        jacobian @ cov @ jacobian.T,
         sig2 * design.scale**2,
-        regression.logll(profile.squares(rho), float(spectrum.log_det(rho))),
+        regression.logll(profile.squares(rho), log_det),
         Rows(regression.lagged_x(), lag, reduced_form),
         regression.absorbed(effects, -on_dummies, jacobian),
-        spectrum,
+        root.spectrum,
     )
 
 

@@ -29,7 +29,7 @@ def spatial_information(n: int, traces: tuple[float, float, float]) -> float:
 
 def bordered(block: Floats, corner: float) -> Floats:
     """Return the matrix with one more row and column, which hold only ``corner``."""
-    matrix = np.zeros(np.add(block.shape, 1))
+    matrix = np.zeros((len(block) + 1, len(block) + 1))
     matrix[:-1, :-1], matrix[-1, -1] = block, corner
     return matrix
 

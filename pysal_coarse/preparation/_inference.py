@@ -139,5 +139,9 @@ class Inference:
         """Return the design of the same rows with these choices."""
         reml = design.effects is not None if self.reml is None else bool(self.reml)
         return design.with_choices(
-            weights=self.weights, offset=self.offset, vcov=self.vcov, reml=reml
+            weights=self.weights,
+            offset=self.offset,
+            vcov=self.vcov,
+            reml=reml,
+            reml_given=self.reml is not None,
         )

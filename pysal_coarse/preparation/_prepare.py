@@ -106,7 +106,8 @@ class Prepared:
     def obstacle(self, method: str) -> str | None:
         """Say why a method cannot serve the user's choices, if it cannot."""
         moving = self.problem.moving is not None
-        return ESTIMATORS[method]._obstacle(self.model, self.nearest, moving)
+        kind, design = ESTIMATORS[method], self.problem.design
+        return kind._obstacle(self.model, self.nearest, moving) or kind._refusal(design)
 
     def with_inference(self, rows: pd.DataFrame, **changes: Any) -> "Prepared":
         """Take ``reml``, ``vcov`` or ``sample_weight`` anew, for the fitted ``rows``.

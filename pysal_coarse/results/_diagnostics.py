@@ -9,7 +9,9 @@ from tqdm import TqdmWarning
 
 from .._typing import Ints
 from ..locations._locations import Locations
+from ..models import _tests
 from ..problem._problem import Problem
+from ._cautions import SERIOUS_BIAS
 from ._draws import weights_at
 from ._equation import errors_at
 from ._estimate import Estimate
@@ -18,20 +20,33 @@ from ._render import Displayed, Table
 _LEVEL = 0.05
 
 
-def moran(estimate: Estimate) -> pd.DataFrame:
-    """Return Moran's I of the residuals at each draw, with the W of that draw."""
+def _moran_of_residuals(estimate: Estimate, number: int) -> _tests.Moran:
+    errors = errors_at(estimate, number)
+    return _tests.moran(estimate.sample(number), estimate.problem.lagged, errors)
+
+
+def _moran_by_esda(estimate: Estimate, number: int) -> tuple[float, float, float]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TqdmWarning)  # of widgets that we do not use
         import esda  # slow to import
 
-    rows = []
-    for number in range(len(estimate.draws)):
-        weights = weights_at(estimate.problem.locations, estimate.draws, number)
-        # Permutations would use the global random state; their moments are known.
-        found = esda.Moran(errors_at(estimate, number), weights, permutations=0)
-        rows.append((found.I, found.EI, found.z_rand, found.p_rand))
-    index = pd.RangeIndex(len(rows), name="draw")
-    return pd.DataFrame(rows, index, ["I", "expected", "z", "p_value"], dtype=float)
+    weights = weights_at(estimate.problem.locations, estimate.draws, number)
+    # Permutations would use the global random state; their moments are known.
+    found = esda.Moran(errors_at(estimate, number), weights, permutations=0)
+    return found.I, found.EI, found.z_rand
+
+
+def moran(estimate: Estimate) -> pd.DataFrame:
+    """Return Moran's I of the residuals at each draw, with the W of that draw."""
+    # esda takes the residuals for data, which serves unless the regressors follow the map.
+    by_esda = (
+        not estimate.design.reml and abs(_moran_of_residuals(estimate, 0).shift) < SERIOUS_BIAS
+    )
+    test = _moran_by_esda if by_esda else _moran_of_residuals
+    index = pd.RangeIndex(len(estimate.draws), name="draw")
+    rows = [test(estimate, number)[:3] for number in index]
+    table = pd.DataFrame(rows, index, ["I", "expected", "z"], dtype=float)
+    return table.assign(p_value=2 * special.ndtr(-table["z"].abs()))
 
 
 def _groups(locations: Locations) -> Ints:
@@ -129,15 +144,16 @@ class Diagnostics:
     _estimate: Estimate
 
     def moran(self) -> pd.DataFrame:
-        """Return Moran's I of the residuals, by esda, at each draw of the locations.
+        """Return Moran's I of the residuals at each draw of the locations.
 
-        An error model's residuals are filtered. In a model with rho or lambda the test
-        is descriptive only.
+        The moments are esda's, under randomisation. With fixed effects, or other regressors
+        that follow the map, they are Cliff and Ord's for residuals. An error model's residuals
+        are filtered. In a model with rho or lambda the test is descriptive only.
 
         Returns
         -------
         pandas.DataFrame
-            ``I``, ``expected``, ``z`` and ``p_value`` under randomisation, by draw.
+            ``I``, ``expected``, ``z`` and ``p_value``, by draw.
 
         Examples
         --------

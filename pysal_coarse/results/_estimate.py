@@ -13,6 +13,7 @@ from .._parallel import Workers, one_blas_thread
 from .._typing import Floats
 from ..models._design import Design
 from ..models._model import Absorbed, Fit, Rows
+from ..models._sample import Sample
 from ..models.algebra._matrix import LagMatrix
 from ..problem._draws import Draws
 from ..problem._problem import Problem
@@ -109,6 +110,11 @@ class Estimate:
     def between(self) -> Floats:
         """What the spread of the draws' fits adds to the covariance, by Rubin's rules."""
         return _rubin.between(np.array([fit.betas for fit in self.fits]))
+
+    def sample(self, number: int) -> Sample:
+        """Return the data at the W of one draw, whether or not the model has one."""
+        design, matrix = self.draws.design(self.problem, number), self.draws.matrix(number)
+        return Sample(design, matrix, precise=len(self.draws) == 1)
 
     def fixed_part(self) -> Floats | float:
         """Return each row's sum of fixed effects."""

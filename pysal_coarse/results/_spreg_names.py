@@ -3,8 +3,23 @@
 import numpy as np
 
 from .._typing import Floats
+from .._warnings import user_frame
 from ._estimate import Estimate
 from ._impacts import multipliers
+
+_TESTS_OF_ERRORS = ("breusch_pagan", "koenker_bassett", "white", "jarque_bera")
+
+
+def _spreg_is_testing_errors() -> bool:
+    """Whether the caller is one of spreg's tests that take ``u`` to be independent.
+
+    They read that attribute and have no argument for other residuals, while users' programs
+    rely on its being unfiltered, as in spreg. Only the caller tells the two apart.
+    """
+    frame = user_frame()[0]
+    if frame is None or frame.f_globals.get("__name__") != "spreg.diagnostics":
+        return False
+    return frame.f_code.co_name in _TESTS_OF_ERRORS
 
 
 class SpregNames:
@@ -12,13 +27,22 @@ class SpregNames:
 
     _estimate: Estimate
     x: Floats
-    u: Floats
     vm: Floats
     n: int
     sig2: float
 
     #: spreg's default tolerance in rho. Ours is no looser.
     epsilon = 1e-7
+
+    @property
+    def u(self) -> Floats:
+        """``y - predy``. spreg's tests of the errors get an error model's ``e_filtered``."""
+        held = vars(self)
+        return held["e_filtered" if "e_filtered" in held and _spreg_is_testing_errors() else "u"]
+
+    @u.setter
+    def u(self, residuals: Floats) -> None:
+        vars(self)["u"] = residuals
 
     @property
     def utu(self) -> float:

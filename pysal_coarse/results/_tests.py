@@ -8,30 +8,44 @@ import pandas as pd
 
 from .._parallel import Workers
 from .._typing import Floats
+from .._warnings import warn
 from ..models._lag import LAG
-from ..models._tests import LM_TESTS, common_factor, lm_roots
+from ..models._tests import LM_TESTS, common_factor, signed_roots
 from ..problem._draws import Draws
 from ..problem._problem import Problem
 from . import _rubin
+from ._cautions import REML_REMEDY, SERIOUS_BIAS
 from ._estimate import Estimate
 
 
-def _roots(problem: Problem, draws: Draws, number: int) -> Floats:
-    return lm_roots(draws.sample(replace(problem, model=LAG), number))
+def _roots(problem: Problem, draws: Draws, number: int) -> tuple[Floats, float]:
+    return signed_roots(draws.sample(problem, number))
+
+
+def _common_factor(durbin: Estimate | None) -> tuple[float, float, float]:
+    if durbin is None:
+        return np.nan, np.nan, np.nan
+    found = [common_factor(fit, durbin.problem.lagged) for fit in durbin.fits]
+    pooled = _rubin.pool_wald(np.array([gap for gap, _ in found]), [cov for _, cov in found])
+    by_draw = [_rubin.pool_wald(gap[None], [cov])[0] for gap, cov in found]
+    return *pooled, float(np.mean(by_draw))
 
 
 def specification_tests(
     problem: Problem, draws: Draws, durbin: Estimate | None, workers: Workers
 ) -> pd.DataFrame:
-    """Return the LM tests, and the common-factor test if there is a Durbin fit."""
+    """Return the LM tests, the common-factor test if there is a Durbin fit, and Moran's."""
     draws.share_work()
-    roots = workers.map(functools.partial(_roots, problem, draws), range(len(draws)))
-    wald = np.nan, np.nan
-    if durbin is not None:
-        found = [common_factor(fit, durbin.problem.lagged) for fit in durbin.fits]
-        wald = _rubin.pool_wald(np.array([each[0] for each in found]), [each[1] for each in found])
+    task = functools.partial(_roots, replace(problem, model=LAG), draws)
+    roots, biases = map(np.array, zip(*workers.map(task, range(len(draws))), strict=True))
+    if abs(bias := biases.mean()) >= SERIOUS_BIAS and not problem.design.reml_given:
+        warn(
+            "Regressors that follow the map, such as dummies for areas, shift the LM tests by "
+            f"{abs(bias):.1f} standard deviations, so their p-values mislead. {REML_REMEDY}"
+        )
+    rows = np.column_stack([*_rubin.pool_roots(roots), np.mean(roots**2, axis=0)])
     return pd.DataFrame(
-        np.vstack([np.column_stack(_rubin.pool_roots(np.array(roots))), wald]),
-        pd.Index([*LM_TESTS, "common_factor"], name="test"),
-        ["statistic", "p_value"],
+        np.vstack([rows[:-1], _common_factor(durbin), rows[-1]]),
+        pd.Index([*LM_TESTS, "common_factor", "moran"], name="test"),
+        ["statistic", "p_value", "mean_statistic"],
     )

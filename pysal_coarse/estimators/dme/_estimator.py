@@ -209,6 +209,7 @@ class DME(Estimator):
 
     method, _label, _long_name = "dme", "DME", "DOUBLE MARGINALISATION"
     _Settings, _lag_model_only = _Search, True
+    _plain_likelihood = True
 
     @classmethod
     def _run(cls, problem: Problem, settings: _Search, seed: int, workers: Workers) -> Estimate:

@@ -104,6 +104,7 @@ class FullML(Estimator):
 
     method, _label, _long_name = "fullml", "FullML", "FULL MAXIMUM LIKELIHOOD"
     _Settings, _lag_model_only = _Chains, True
+    _plain_likelihood = True
 
     @classmethod
     def _run(cls, problem: Problem, settings: _Chains, seed: int, workers: Workers) -> Estimate:
