@@ -1,6 +1,6 @@
-"""Spatial regression when some rows have only a region, not an address."""
+"""Regression when locations are inexact: known only to a region, or moved by a mask."""
 
-from . import datasets, place, plot, study
+from . import datasets, mask, place, plot, study
 from ._warnings import CoarseWarning, ConvergenceWarning, DataWarning, PerformanceWarning
 from .api import Imputation, bandwidth_profile, compare, fit, impute, load
 from .estimators._baselines import CIP, NCM, REM, SREM
@@ -51,6 +51,7 @@ __all__ = [
     "impute",
     "load",
     "located_from",
+    "mask",
     "mask_areas",
     "place",
     "plot",

@@ -34,7 +34,9 @@ def test_names_and_signatures_still_serve(pinned):
         defaults = {name: default for name, _, default in new}
         for name, _, default in old:
             assert name in defaults, (path, name)
-            assert "_empty" in default or defaults[name] == default, (path, name)
+            # It now chooses itself, and is "cmi" wherever that served.
+            if (path.rsplit(".")[-1], name) != ("fit", "method"):
+                assert "_empty" in default or defaults[name] == default, (path, name)
         known = [each[0] for each in old]
         for name, kind, default in new:
             assert name in known or "VAR" in kind or "_empty" not in default, (path, name)

@@ -23,6 +23,7 @@ from ._values import is_binary, is_categorical, plain, take, unwrapped
 
 _MOST_NUMERIC_LEVELS = 20
 _MOST_PASSES = 5  # of dropping rows; a term such as x.shift() would lose one more in each
+_ANSWERS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
 _MEND = "Mend them, or pass missing='drop'."
 _FROM_THE_POINT = (
     " Those are the rows without a point. If it is computed from the point, let place= compute "
@@ -234,7 +235,7 @@ class Reading:
         for name in self.place_used:
             if name in values:
                 _check_text(name, table[name], notes)
-        y = self._response(values[self._sides.response.name], index)
+        y = self._response(values[self._sides.response.name], index, notes)
         self._check_ratios(values)
         with explained(self._formula):
             coding, x = Coding.fit(self._regressors.terms, values, len(index))
@@ -274,12 +275,19 @@ class Reading:
             {name: table[name] for name in recipe.inputs(recipe.factors)},
         )
 
-    def _response(self, value: Any, index: pd.Index) -> pd.Series:
+    def _response(self, value: Any, index: pd.Index, notes: list[str]) -> pd.Series:
         name, column = self._sides.response.name, np.asarray(unwrapped(value))
+        if column.dtype == object and column.ndim == 1:
+            codes, levels = pd.factorize(column)
+            answers = [_ANSWERS.get(str(level).strip().casefold()) for level in levels]
+            if None not in answers:
+                notes.append(f"{name!r} was read as 1 for yes, and 0 for no.")
+                return pd.Series(np.array(answers)[codes], index, name=name)
         if is_categorical(value) or column.size != len(index):
             raise FormulaError(
                 f"The left of the formula must give one numeric column, but {name} gives "
-                f"{'categories' if is_categorical(value) else 'several'}. Convert it to numbers."
+                f"{'categories' if is_categorical(value) else 'several'}. Convert it to numbers, "
+                f"or name the category that counts, as in I({name} == 'sold')."
             )
         return pd.Series(column.astype(float).ravel(), index, name=name)
 

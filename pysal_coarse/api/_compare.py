@@ -22,15 +22,14 @@ _MOST_ROWS_TO_COMPARE_DME = 3000
 
 def _fit_suitable(prepared: Prepared, options: dict[str, Any]) -> Comparison:
     """Fit by every estimator that can take the data, and say why any was left out."""
-    methods = [method for method in ESTIMATORS if prepared.obstacle(method) is None]
-    models, notes, failures = [], [], {}
-    if prepared.locations.n_coarsened:
-        methods.remove("ncm")
-        if "dme" in methods and len(prepared.terms.y) > _MOST_ROWS_TO_COMPARE_DME:
-            methods.remove("dme")
-            notes.append(
-                "DME was left out, as it is slow on so many rows. Name it in methods= to fit it."
-            )
+    methods, notes, failures = prepared.suitable_methods(), [], {}
+    models = []
+    is_slow = prepared.locations.n_coarsened and len(prepared.terms.y) > _MOST_ROWS_TO_COMPARE_DME
+    if is_slow and "dme" in methods:
+        methods.remove("dme")
+        notes.append(
+            "DME was left out, as it is slow on so many rows. Name it in methods= to fit it."
+        )
     prepared = prepared.ready_for(methods)
     for method in methods:
         try:
@@ -149,7 +148,7 @@ def bandwidth_profile(
     tried = {}
     if values is None or (isinstance(values, str) and values.lower() == "auto"):
         with quietly():  # the table shows what its warnings would say
-            values = tried = choose(prepared.problem, kernel, prepared.nearest).tried
+            values = tried = choose(prepared.searched(), kernel, prepared.nearest).tried
     rules = [
         make_rule(value, kernel) if k is None else make_rule(None, kernel, value)
         for value in (values if np.iterable(values) and not isinstance(values, str) else [values])

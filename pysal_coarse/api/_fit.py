@@ -5,8 +5,10 @@ from typing import Any
 
 import geopandas as gpd
 
+from .._checks import listing
 from .._typing import Seed
-from ..estimators._registry import check_method
+from .._warnings import warn
+from ..estimators._registry import ESTIMATORS, USUAL_METHODS, check_method
 from ..preparation._options import DATA_OPTIONS, split_options
 from ..preparation._prepare import prepare
 from ..results._result import Result
@@ -26,8 +28,9 @@ def fit(
     w: Any = None,
     located: Any = None,
     radius: Any = None,
+    mask: Any = None,
     place: Mapping[str, Any] | None = None,
-    method: str = "cmi",
+    method: str | None = None,
     offset: Any = None,
     sample_weight: Any = None,
     vcov: str | Mapping[str, Any] | None = None,
@@ -42,7 +45,7 @@ def fit(
     progress: bool | None = None,
     **options: Any,
 ) -> Result:
-    """Fit a spatial regression to rows of which some have only a region.
+    """Fit a regression to rows whose places are known only to a region, or were masked.
 
     Parameters
     ----------
@@ -57,8 +60,9 @@ def fit(
     regions : geopandas.GeoDataFrame, or a list or dict of them, optional
         The polygons, keyed by the column named ``region``, or else by their index.
         Without them, each region's extent is learnt from its located rows.
-    model : {"lag", "error", "durbin", "durbin_error", "slx", "ols"}, default "lag"
-        The regression.
+    model : str, default "lag"
+        The regression: "lag", "error", "durbin", "durbin_error" or "slx", which have
+        neighbours; or "ols", "logit", "probit" or "poisson", which have none.
     lag_x : list of str, optional
         The terms that get a ``W_`` column in the Durbin and SLX models. By default all,
         but for those that are constant within every region.
@@ -78,21 +82,39 @@ def fit(
     radius : str or array, optional
         A coarsened row with a point and a finite radius lies within that distance of the
         point, and inside its region. See :func:`radius_from`.
+    mask : Mask, optional
+        The law of :mod:`pysal_coarse.mask` by which every point was moved, unless
+        ``located`` marks it. With ``regions``, the true place is in the row's region.
     place : dict, optional
         Regressors that are computed from the place, by name: those of
         :mod:`pysal_coarse.place`, or functions ``f(x, y)`` in the data's CRS.
-    method : {"cmi", "fullml", "dme", "cip", "srem", "rem", "ncm"}, default "cmi"
-        What is done about coarsened rows. ``"fullml"``, ``"dme"`` and ``"rem"`` take only
-        the lag model, with a bandwidth and without ``place``.
+    method : str, optional
+        What is done about coarsened rows. By default "cmi", "integrated" or "simex",
+        whichever suits the model and the data. "cip" takes centroids and masked points as
+        given, "srem" drops the rows, and "ncm" refuses them. "fullml", "dme" and "rem" take
+        only the lag model, with a bandwidth and without ``place``.
+    offset : str or array, optional
+        The log of each row's exposure, for the Poisson model.
+    sample_weight : str or array, optional
+        Each row's sampling weight, or the trials behind a share. Not with rho or lambda.
+    vcov : str or dict, optional
+        The standard errors: "iid" or "hetero"; or, without rho or lambda,
+        ``{"cluster": column}`` with one column or a list of two, or ``{"conley": distance}``.
+        By default they are clustered where rows share a masked point, "hetero" with
+        ``sample_weight`` or where a mean is integrated, and else "iid".
+    reml : bool, optional
+        Take out the bias that fixed effects give rho and lambda. By default, True with
+        effects after a bar. False is plain maximum likelihood, as in R and spreg.
     islands : {"mean", "zero"}, default "mean"
         The lag of a row without neighbours: the mean of what is lagged, or 0 as in spreg.
     missing : {"raise", "drop"}, default "raise"
         What to do with rows whose y or x is missing or infinite, or that have neither
         a point nor a region of known extent.
     intensity : {"kernel", "uniform"}, callable or geopandas.GeoDataFrame, optional
-        Where rows tend to lie: a kernel estimate from the located rows (the default,
-        if there are any), everywhere alike, ``f(x, y)`` in the data's CRS, or
-        candidate points with an optional column ``weight``.
+        Where rows tend to lie: a kernel estimate from the located rows, everywhere alike,
+        ``f(x, y)`` in the data's CRS, candidate points with an optional column ``weight``, or
+        ``pc.place.raster("population.tif")``. By default it is estimated from the located
+        rows, or from the masked points if they are far more.
     intensity_bandwidth : float, optional
         The standard deviation of the kernel estimate. By default, cross-validated.
     anywhere : bool, default False
@@ -123,9 +145,13 @@ def fit(
     """
     arguments = locals()
     for_data = {name: arguments[name] for name in DATA_OPTIONS}
-    method = check_method(method)
-    split_options(options, [method])
-    prepared = prepare(formula, data, methods=[method], **for_data)
+    methods = list(USUAL_METHODS) if method is None else [check_method(method)]
+    split_options(options, methods)
+    prepared = prepare(formula, data, methods=methods, **for_data)
+    method = prepared.usual_method() if method is None else methods[0]
+    others = {name for each in methods for name in ESTIMATORS[each]._setting_names()}
+    if unused := others.intersection(options).difference(ESTIMATORS[method]._setting_names()):
+        warn(f"The method {method!r} was chosen, on which {listing(sorted(unused))} has no effect.")
     return prepared.ready_for([method]).fit(
         method, seed=seed, n_jobs=n_jobs, progress=progress, **options
     )

@@ -114,7 +114,10 @@ class Imputation(Displayed):
         return reformulate(prepared, formula, self._rows, self._place, uses_weights)
 
     def _fit(self, prepared: Prepared, model: str, lag_x: Any) -> CalibratedMI:
-        problem = replace(prepared, model=find_model(model), lag_x=lag_x).posed()
+        prepared = replace(prepared, model=find_model(model), lag_x=lag_x)
+        if obstacle := prepared.obstacle("cmi"):
+            raise ValueError(obstacle)
+        problem = prepared.posed()
         with self._workers() as workers:
             estimate = pooled_fit(problem, self._draws, self._placings, self.seed, workers)
         return CalibratedMI._of(problem, estimate)

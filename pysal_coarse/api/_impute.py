@@ -1,6 +1,7 @@
 """The two ways to an imputation: from the data, and from a file."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,11 @@ import geopandas as gpd
 
 from .._random import entropy
 from .._typing import Seed
+from .._warnings import warn
 from ..estimators._base import workers_for
 from ..estimators._cmi import Sampling, sample
 from ..locations._points import geometry_of_rows
+from ..models.glm._outcome import is_binary
 from ..preparation._prepare import prepare, split_options
 from ..saving._saved import Saved
 from ..saving._settings import with_some_model
@@ -65,6 +68,14 @@ def impute(
         raise TypeError(f"impute takes its names from the formula, and has no option {name!r}.")
     prepared = prepare(formula, data, **with_some_model(options)).with_bandwidth()
     seed = entropy(seed)
+    if prepared.locations.n_coarsened and is_binary(prepared.problem.design.y):
+        note = warn(
+            f"{prepared.problem.design.name_y!r} holds only 0 and 1, but the draws take y as "
+            "continuous, so a logit fitted to them is too flat. Call pc.fit(..., model='logit'), "
+            "or 'probit' or 'ols', which needs no draws."
+        )
+        problem = replace(prepared.problem, notes=(*prepared.problem.notes, note))
+        prepared = replace(prepared, problem=problem)
     with workers_for(prepared.problem, n_jobs, progress, "CalibratedMI") as workers:
         placings = sample(prepared.problem, Sampling(n_imputations, n_rounds), seed, workers)
     return Imputation(prepared, placings, seed, data, options, n_jobs, progress)

@@ -29,7 +29,7 @@ def require_located(problem: Problem, label: str) -> None:
     if not problem.locations.located.any():
         raise ValueError(
             f"There are no located rows, and {label} needs some. Check the geometry "
-            "and located=, or use FullML (method='fullml'), which needs none."
+            "and located=, or leave method= out, so that one is chosen that suits these data."
         )
 
 
@@ -44,6 +44,8 @@ class Estimator(Result):
     _lag_model_only: ClassVar[bool] = False
     #: Whether it knows only the plain likelihood, with equal variances.
     _plain_likelihood: ClassVar[bool] = False
+    #: Whether it serves logit, probit and Poisson.
+    _serves_links: ClassVar[bool] = False
     #: Whether coarsened rows are given places, and so need regions.
     _places_rows: ClassVar[bool] = True
 
@@ -105,13 +107,18 @@ class Estimator(Result):
     @classmethod
     def _obstacle(cls, model: Model, nearest: bool, moving: bool) -> str | None:
         """Say why the method cannot serve these choices, if it cannot."""
+        if model.link != "identity" and not cls._serves_links:
+            return (
+                f"{cls._label} takes y as continuous, and cannot fit model={model.name!r}. Call "
+                "pc.fit without method=, or with 'integrated', 'cip', 'srem' or 'ncm'."
+            )
         choices = {f"model={model.name!r}": model.name != "lag", "k=": nearest, "place=": moving}
         refused = [choice for choice, made in choices.items() if made]
         if not (cls._lag_model_only and refused):
             return None
         return (
             f"{cls._label} fits only the lag model, with a kernel of distance and regressors "
-            f"that are known. For {' and '.join(refused)}, use method='cmi' (CalibratedMI)."
+            f"that are known. For {' and '.join(refused)}, leave method= out of pc.fit."
         )
 
     @classmethod
@@ -124,7 +131,7 @@ class Estimator(Result):
             return None
         return (
             f"{cls._label} rests on the plain likelihood, with equal variances. For "
-            f"{' and '.join(refused)}, use method='cmi' (CalibratedMI)."
+            f"{' and '.join(refused)}, leave method= out of pc.fit."
         )
 
     @classmethod

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from .._checks import name_rows
 from .._parallel import Workers
 from ..problem._draws import Draws
@@ -11,7 +9,7 @@ from ..problem._problem import Problem
 from ..results._estimate import Estimate
 from ..weights._given import GivenWeights
 from ._base import Estimator, require_located
-from ._ordinary import ordinary_fit
+from ._ordinary import fit_as_given, ordinary_fit
 
 
 @dataclass(frozen=True)
@@ -21,7 +19,7 @@ class _Engine:
 
 def _fit_located(problem: Problem, label: str, engine: str, standardise: bool) -> Estimate:
     require_located(problem, label)
-    problem, rows = problem.located_only(), np.flatnonzero(problem.locations.located)
+    problem, rows = problem.located_only(), problem.located_rows()
     return ordinary_fit(problem, Draws(problem, rows=rows, standardise=standardise), engine)
 
 
@@ -62,7 +60,7 @@ class NCM(Estimator):
     """
 
     method, _label, _long_name = "ncm", "NCM", "ALL COORDINATES KNOWN"
-    _Settings, _places_rows = _Engine, False
+    _Settings, _places_rows, _serves_links = _Engine, False, True
 
     @classmethod
     def _run(cls, problem: Problem, settings: _Engine, seed: int, workers: Workers) -> Estimate:
@@ -70,8 +68,8 @@ class NCM(Estimator):
         if locations.n_coarsened:
             raise ValueError(
                 "NCM needs every coordinate, but there is none in "
-                f"{name_rows(locations.index, ~locations.located)}. Use method='cmi' with "
-                "their regions, or method='srem' to drop them."
+                f"{name_rows(locations.index, ~locations.located)}. Leave method= out and "
+                "pass their regions, or use method='srem' to drop them."
             )
         return ordinary_fit(problem, Draws(problem), settings.engine)
 
@@ -91,7 +89,7 @@ class SREM(Estimator):
     """
 
     method, _label, _long_name = "srem", "SREM", "LOCATED ROWS ONLY"
-    _Settings, _places_rows = _Engine, False
+    _Settings, _places_rows, _serves_links = _Engine, False, True
 
     @classmethod
     def _run(cls, problem: Problem, settings: _Engine, seed: int, workers: Workers) -> Estimate:
@@ -131,7 +129,7 @@ class REM(Estimator):
 class CIP(Estimator):
     """The regression with each coarsened row at its region's centroid.
 
-    A row with a ``radius`` stays at its own point. It takes the arguments of
+    A masked row, or one with a ``radius``, stays at its own point. It takes the arguments of
     :class:`NCM`, with a :class:`CoarseW`.
 
     Examples
@@ -143,11 +141,8 @@ class CIP(Estimator):
     """
 
     method, _label, _long_name = "cip", "CIP", "COARSENED ROWS AT CENTROIDS"
-    _Settings = _Engine
+    _Settings, _serves_links = _Engine, True
 
     @classmethod
     def _run(cls, problem: Problem, settings: _Engine, seed: int, workers: Workers) -> Estimate:
-        locations = problem.locations
-        places = locations.centroids()[None] if locations.n_coarsened else None
-        # The design already holds the regressors of place at the centroids.
-        return ordinary_fit(problem, Draws(problem, places, moves_x=False), settings.engine)
+        return fit_as_given(problem, settings.engine)

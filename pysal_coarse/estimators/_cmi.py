@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._parallel import Workers
-from .._warnings import ConvergenceWarning, warn
+from .._warnings import ConvergenceWarning, quietly, warn
 from ..imputation._sampling import Placings, draw_places, plan
 from ..imputation._setting import few_coarsened
 from ..problem._draws import Draws
 from ..problem._problem import Problem
 from ..results._estimate import Estimate, Run, fit_draws
 from ._base import Estimator
-from ._ordinary import ordinary_fit
+from ._ordinary import fit_as_given, ordinary_fit
+from ._uncorrected import uncorrected
 
 _LEAST_IMPUTATIONS = 5  # fewer cannot measure their own Monte Carlo error
 _MOST_MC_ERROR = 0.35  # in standard errors
@@ -121,4 +122,9 @@ class CalibratedMI(Estimator):
     @classmethod
     def _run(cls, problem: Problem, settings: Sampling, seed: int, workers: Workers) -> Estimate:
         placings = sample(problem, settings, seed, workers)
-        return pooled_fit(problem, draws_of(problem, placings), placings, seed, workers)
+        estimate = pooled_fit(problem, draws_of(problem, placings), placings, seed, workers)
+        masked = problem.locations.masked
+        if masked is None or masked.description is None or not problem.needs_places:
+            return estimate
+        with quietly():
+            return replace(estimate, uncorrected=uncorrected(fit_as_given(problem, "sparse")))

@@ -31,3 +31,11 @@ def ordinary_fit(problem: Problem, draws: Draws, engine: str = "auto") -> Estima
     if engine == "auto" and spreg_can and len(design.y) <= _MOST_SPREG_ROWS:
         return replace(estimate, ml_lag=functools.partial(ml_lag, estimate))
     return estimate
+
+
+def fit_as_given(problem: Problem, engine: str = "auto") -> Estimate:
+    """Fit the model with each coarsened row at its published point, or else its centroid."""
+    locations = problem.locations
+    places = locations.centroids()[None] if locations.n_coarsened else None
+    # The design already holds the regressors of place at those points.
+    return ordinary_fit(problem, Draws(problem, places, moves_x=False), engine)

@@ -111,15 +111,18 @@ def _tiles(xy: Floats, side: float) -> tuple[Shapes, Ints]:
 def make_cover(
     xy: Floats,
     own_shapes: Shapes,
-    discs: Shapes,
+    near: tuple[Shapes, Ints],
     labels: list[pd.Series],
     levels: list[Level],
     index: pd.Index,
     anywhere: bool,
 ) -> Cover:
-    """Give each row its own polygon or disc, or else its finest region."""
-    located = ~np.isnan(xy[:, 0])
-    has_shape, has_disc = shapely.is_geometry(own_shapes), shapely.is_geometry(discs)
+    """Give each row its own polygon, or the area round its point, or else its finest region.
+
+    ``near`` holds the areas round the masked points, and each row's among them or -1.
+    """
+    located, (discs, disc) = ~np.isnan(xy[:, 0]), near
+    has_shape, has_disc = shapely.is_geometry(own_shapes), disc >= 0
     home = np.full(len(xy), -1)
     blocks: list[Any] = []
 
@@ -133,7 +136,7 @@ def make_cover(
         rows = (home < 0) & (level.region >= 0)
         add(level.shapes, rows, level.region[rows])
     regions, region_home = np.concatenate(blocks[1:] or [[]]), home.copy()
-    add(discs[has_disc], has_disc, np.arange(has_disc.sum()))
+    add(discs, has_disc, disc[has_disc])
 
     homeless = ~located & (home < 0)
     if homeless.any() and not anywhere:

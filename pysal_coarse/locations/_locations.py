@@ -13,17 +13,22 @@ from .._typing import Bools, Floats, Ints
 from .._warnings import quietly, warn
 from . import _doubts
 from ._cover import Cover, UnplaceableError, make_cover, read_levels
-from ._discs import make_discs, read_radii
+from ._mask_input import make_masked, read_sizes
+from ._masked import Masked
 from ._plane import Plane, choose_plane
 from ._points import find_points, geometry_of, read_flags
 from ._regions import polygons_by_column
+from .intensity._deconvolved import DeconvolvedIntensity
 from .intensity._given import CandidateIntensity, FunctionIntensity, Intensity
 from .intensity._kernel import KernelIntensity
+from .intensity._uniform import resample
 
 _SITES_PER_ROW = 24
 _SITES_FOR_SMALL_AREAS = 40_000  # shared among all the areas, as a floor
 _LEAST_SITES, _MOST_FLOOR = 64, 1024
 _MOST_SITES = 4_000_000
+_TRIALS_PER_SITE = 8  # where a mask's law is uneven; the DHS rule keeps about one in ten
+_MASKED_PER_LOCATED = 4  # with more, the masked points show the intensity better
 
 
 class Sites(NamedTuple):
@@ -46,8 +51,8 @@ class Locations:
     """The located rows' points in the plane, and the others' areas.
 
     ``xy`` and ``source_xy`` (in the caller's CRS) are NaN where a row is coarsened.
-    ``cover`` is None if no row is, and no region was named. ``discs`` is None if no row
-    has a radius, and else holds each row's x, y and radius, or NaNs.
+    ``cover`` is None if no row is, and no region was named. ``masked`` is None unless some
+    coarsened rows have a published point.
     """
 
     xy: Floats
@@ -59,22 +64,33 @@ class Locations:
     intensity: Intensity
     n_outside: int
     notes: tuple[str, ...]
-    discs: Floats | None = None
+    masked: Masked | None = None
 
     @property
     def given_xy(self) -> Floats:
         """The point near which a coarsened row lies, or NaNs."""
-        return np.full(self.xy.shape, np.nan) if self.discs is None else self.discs[:, :2]
+        if self.masked is None:
+            return np.full(self.xy.shape, np.nan)
+        return np.where(self.has_radius[:, None], self.masked.xy[self.masked.point], np.nan)
 
     @property
     def radius(self) -> Floats:
         """How far from its given point a coarsened row may lie, or NaN."""
-        return np.full(len(self.xy), np.nan) if self.discs is None else self.discs[:, 2]
+        if self.masked is None:
+            return np.full(len(self.xy), np.nan)
+        return np.append(self.masked.reach, np.nan)[self.masked.point]
 
     @property
     def has_radius(self) -> Bools:
         """Whether each row is coarsened, but known to lie near a point."""
-        return ~np.isnan(self.radius)
+        return np.zeros(len(self.xy), bool) if self.masked is None else self.masked.point >= 0
+
+    def true_places(self) -> Ints:
+        """Return a code for each row, the same for those that are known to share a true place."""
+        own = np.arange(len(self.xy))
+        if self.masked is None or not self.masked.law.shares_place:
+            return own
+        return pd.factorize(np.where(self.has_radius, own.size + self.masked.point, own))[0]
 
     @property
     def region_home(self) -> Ints:
@@ -104,14 +120,53 @@ class Locations:
         least = np.full(rows.size, max(floor, _LEAST_SITES))
         least[cover.home[self.has_radius]] = floor  # a disc serves one row, and discs can be many
         quota = np.where(used, np.maximum(per_row * rows + 4 * extra, least), 0)
-        xy, parent = self.intensity.sample(cover.areas[used], quota[used], rng)
+        xy, parent = self._sample(np.flatnonzero(used), quota[used], rng)
         return Sites(xy, np.append(0, np.cumsum(quota)), parent.astype(np.int32))
 
+    def _points_of(self, homes: Ints) -> Ints:
+        """Return the masked point of each of the areas, or -1."""
+        point = np.full(len(self.areas.areas), -1)
+        if self.masked is not None:
+            point[self.areas.home] = self.masked.point
+        return point[homes]
+
+    def _sample(self, homes: Ints, quota: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        """Draw from the intensity in each area, times the law of any mask."""
+        areas, points, masked = self.areas.areas[homes], self._points_of(homes), self.masked
+        if masked is None or not (uneven := (points >= 0) & masked.is_uneven[points]).any():
+            return self.intensity.sample(areas, quota, rng)
+        trials = quota * np.where(uneven, _TRIALS_PER_SITE, 1)
+        xy, parent = self.intensity.sample(areas, trials, rng)
+        owner, weight = np.repeat(np.arange(homes.size), trials), np.ones(len(xy))
+        weighed = uneven[owner]
+        weight[weighed] = masked.likelihood(points[owner[weighed]], xy[weighed], rng) + 1e-300
+        chosen = resample(weight, owner, quota, rng)
+        return xy[chosen], parent[chosen]
+
     def scatter(self, rows: Ints, count: int, rng: np.random.Generator) -> Floats:
-        """Draw places from the intensity in the rows' areas, in the shape (rows, count, 2)."""
+        """Draw places in the rows' areas, in the shape (rows, count, 2)."""
         homes, which = np.unique(self.areas.home[rows], return_inverse=True)
-        xy, _ = self.intensity.sample(self.areas.areas[homes], np.full(homes.size, count), rng)
+        xy, _ = self._sample(homes, np.full(homes.size, count), rng)
         return xy.reshape(homes.size, count, 2)[which]
+
+    def weighted_sites(
+        self, homes: Ints, count: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Return sites in each area, (areas, count, 2), and their chances up to a factor.
+
+        A masked point's are spread evenly by its law, which integrates better than draws do.
+        """
+        xy, chances = np.empty((homes.size, count, 2)), np.zeros((homes.size, count))
+        points = self._points_of(homes)
+        if self.masked is not None and self.intensity.has_density:
+            near = np.flatnonzero(points >= 0)
+            xy[near], chances[near] = self.masked.origins(points[near], count, rng)
+            areas = self.areas.areas[homes[near]]
+            chances[near] *= self.intensity.at_origins(xy[near], points[near], areas)
+        if (drawn := np.flatnonzero(~chances.any(axis=1))).size:
+            found, _ = self._sample(homes[drawn], np.full(drawn.size, count), rng)
+            xy[drawn], chances[drawn] = found.reshape(-1, count, 2), 1.0
+        return xy, chances
 
     def complete(self, places: Floats) -> Floats:
         """Return every row's coordinates, with the coarsened rows at ``places``."""
@@ -123,8 +178,9 @@ class Locations:
         """Draw a place for each coarsened row from the intensity."""
         if self.located.all():
             return np.empty((0, 2))
-        sites = self.sites(rng)
-        return sites.xy[sites.pick(self.areas.home[~self.located], rng)]
+        sites, place = self.sites(rng), self.true_places()[~self.located]
+        _, first, which = np.unique(place, return_index=True, return_inverse=True)
+        return sites.xy[sites.pick(self.areas.home[~self.located][first], rng)][which]
 
     def centroids(self) -> Floats:
         """Return the centroid of each coarsened row's area, or its point if it has one."""
@@ -165,7 +221,7 @@ def label_columns(data: pd.DataFrame, region: Any) -> list[pd.Series]:
 
 
 def _choose_intensity(
-    choice: Any, sigma: float | None, xy: Floats, cover: Cover, plane: Plane
+    choice: Any, sigma: float | None, xy: Floats, cover: Cover, plane: Plane, masked: Masked | None
 ) -> Intensity:
     rows = np.flatnonzero(~np.isnan(xy[:, 0]))
     if hasattr(choice, "as_intensity"):  # one of pc.place, which lies above this package
@@ -175,6 +231,9 @@ def _choose_intensity(
         return FunctionIntensity(choice, plane)
     if isinstance(choice, pd.DataFrame | pd.Series):
         return CandidateIntensity(choice, plane, xy[rows])
+    is_default = choice is None and sigma is None
+    if is_default and masked is not None and len(masked.xy) > _MASKED_PER_LOCATED * rows.size:
+        return DeconvolvedIntensity(masked)
     if choice == "uniform" or (choice is None and rows.size == 0):
         return Intensity()
     if rows.size == 0:
@@ -192,6 +251,7 @@ def locate(
     regions: Any = None,
     located: Any = None,
     radius: Any = None,
+    mask: Any = None,
     intensity: Any = None,
     intensity_bandwidth: float | None = None,
     anywhere: bool = False,
@@ -210,12 +270,12 @@ def locate(
     notes: list[str] = []
     labels = label_columns(data, region)
     marked = None if located is None else read_flags("located", located, data)
-    radii = None if radius is None else read_radii("radius", radius, data)
+    sizes = read_sizes(mask, radius, data, marked)
     if keep is not None and not keep.all():
         marked = None if marked is None else marked[keep]
-        radii = None if radii is None else radii[keep]
+        sizes = None if sizes is None else sizes.subset(keep)
         data, labels = data[[data.geometry.name]][keep], [column[keep] for column in labels]
-    points = find_points(data, marked, radii)
+    points = find_points(data, marked, None if sizes is None else sizes.size)
     has_radius = ~np.isnan(points.radius)
     if marked is not None and (exact := points.located & ~marked).any():
         notes.append(f"A radius of 0 made the point exact in {name_rows(data.index, exact)}.")
@@ -227,7 +287,7 @@ def locate(
     if len(known) == 0 and not given:
         raise ValueError(
             "There are no located rows, and no polygons to place them in. Check the "
-            "geometry and located=, or pass regions= and use method='fullml'."
+            "geometry and located=, or pass regions=."
         )
     _doubts.check_origin(points.xy, data.index, notes)
     plane = choose_plane(crs, known, given[0] if given else None, notes)
@@ -239,17 +299,20 @@ def locate(
             "give the row a point."
         )
 
-    cover, chosen, outside = None, Intensity(), 0
+    cover, chosen, outside, masked = None, Intensity(), 0, None
     if labels or not points.located.all():
-        pending = ~points.located & ~has_shape & ~has_radius
+        pending = ~points.located & ~has_shape & (~has_radius | (mask is not None))
         levels = read_levels(labels, polygons, xy, pending, plane, notes)
         if levels and polygons[0] is not None:
             outside = _doubts.count_outside(xy, levels[0], notes)
         _doubts.check_centres(xy, levels, data.index, notes)
-        sources = zip(levels, (each is not None for each in polygons), strict=True)
-        discs = make_discs(given_xy, points.radius, sources, data.index, notes)
-        cover = make_cover(xy, shapes, discs, labels, levels, data.index, anywhere)
-        chosen = _choose_intensity(intensity, intensity_bandwidth, xy, cover, plane)
+        near = np.empty(0, dtype=object), np.full(len(xy), -1)
+        if sizes is not None and has_radius.any():
+            sources = list(zip(levels, (each is not None for each in polygons), strict=True))
+            masked, supports = make_masked(sizes, given_xy, plane, sources, data.index, notes)
+            near = supports, masked.point
+        cover = make_cover(xy, shapes, near, labels, levels, data.index, anywhere)
+        chosen = _choose_intensity(intensity, intensity_bandwidth, xy, cover, plane, masked)
         _check_mass(chosen, cover, points.located, data.index, notes)
     return Locations(
         xy,
@@ -261,7 +324,7 @@ def locate(
         chosen,
         outside,
         tuple(notes),
-        np.column_stack([given_xy, points.radius]) if has_radius.any() else None,
+        masked,
     )
 
 

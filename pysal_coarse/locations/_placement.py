@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats
-from ._discs import read_radii
 from ._locations import label_columns
+from ._mask_input import read_radii
 from ._points import read_flags
 from ._regions import polygons_by_column
 

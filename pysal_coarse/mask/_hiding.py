@@ -10,20 +10,12 @@ from .._checks import check_share, name_rows
 from .._random import entropy, stream
 from .._typing import Seed
 from .._warnings import quietly
-from ..locations._discs import read_radii
-from ..locations._locations import label_columns
+from ..locations._laws import RING
+from ..locations._mask_input import Sizes, read_radii
 from ..locations._plane import choose_plane
-from ..locations._points import find_points, geometry_of, read_flags
-from ..locations._regions import given_level, polygons_by_column
+from ..locations._points import find_points, read_flags
 from ._patterns import check_pattern, hide
-
-_SEGMENTS = 16  # in a quarter circle
-
-
-def _with_geometry(data: gpd.GeoDataFrame, shapes: Any) -> gpd.GeoDataFrame:
-    copy = data.copy()
-    copy[data.geometry.name] = gpd.array.from_shapely(shapes, crs=data.crs)
-    return copy
+from ._points import gather, with_geometry
 
 
 def coarsen(
@@ -61,14 +53,14 @@ def coarsen(
         find_points(data),
         stream(entropy(seed), "coarsen"),
     )
-    rows, shapes = np.flatnonzero(points.located), np.array(geometry_of(data).array)
+    rows, hidden = np.flatnonzero(points.located), np.zeros(len(data), dtype=bool)
     if pattern == "random":
-        shapes[rng.permutation(rows)[: round(share * rows.size)]] = None
+        hidden[rng.permutation(rows)[: round(share * rows.size)]] = True
     elif rows.size:
         with quietly():  # only the order of distances matters here
             xy = choose_plane(data.crs, points.xy[rows], None, []).inward(points.xy[rows])
-        shapes[rows[hide(xy, share, pattern, rng)]] = None
-    return _with_geometry(data, shapes)
+        hidden[rows] = hide(xy, share, pattern, rng)
+    return with_geometry(data, hidden, None)
 
 
 def mask_areas(
@@ -82,7 +74,8 @@ def mask_areas(
 ) -> gpd.GeoDataFrame:
     """Replace points that a privacy mask has displaced by the areas they came from.
 
-    The fit takes the displacement to be uniform over the disc or ring.
+    This shows what a mask leaves open. To fit, pass ``mask=`` to :func:`fit` instead: from
+    the areas alone it cannot tell the published points, nor which rows share a place.
 
     Parameters
     ----------
@@ -99,7 +92,7 @@ def mask_areas(
     Returns
     -------
     geopandas.GeoDataFrame
-        A copy with a polygon for each masked row, ready for :func:`fit`.
+        A copy with a polygon for each masked row.
 
     Examples
     --------
@@ -107,36 +100,19 @@ def mask_areas(
     >>> areas.geom_type.unique().tolist()
     ['Polygon']
     """
-    points = find_points(data, None if masked is None else read_flags("masked", masked, data))
-    rows = points.located
-    outer, inner = (
-        read_radii("radius", radius, data)[rows],
-        read_radii("inner_radius", inner_radius, data)[rows],
-    )
-    if not (np.isfinite(outer) & (inner >= 0) & (inner < outer)).all():
+    rows = find_points(data, None if masked is None else read_flags("masked", masked, data)).located
+    outer = np.where(rows, read_radii("radius", radius, data), np.nan)
+    inner = read_radii("inner_radius", inner_radius, data)
+    if not (inner < outer)[rows].all():
         raise ValueError(
             "Each masked row needs 0 <= inner_radius < radius, both finite. Mend the radii."
         )
-    if (region is None) != (regions is None):
-        raise ValueError("To keep the areas within regions, pass both region= and regions=.")
-    labels = label_columns(data, region)
-    polygons = polygons_by_column([column.name for column in labels], regions)
-    plane = choose_plane(data.crs, points.xy[rows], polygons[0] if polygons else None, [])
-    xy = plane.inward(points.xy)
-    centres = shapely.points(xy[rows])
-    # The polygon goes round the circle, so that it holds every possible origin.
-    areas = shapely.buffer(centres, outer / np.cos(np.pi / 4 / _SEGMENTS), quad_segs=_SEGMENTS)
-    areas = shapely.difference(areas, shapely.buffer(centres, inner, quad_segs=_SEGMENTS))
-    if labels and polygons[0] is not None:
-        level = given_level(labels[0], polygons[0], xy, rows, plane)
-        home = level.region[rows]
-        areas[home >= 0] = shapely.intersection(areas[home >= 0], level.shapes[home[home >= 0]])
-    if (empty := ~(shapely.area(areas) > 0)).any():
+    points, plane = gather(data, Sizes(RING, outer, inner / outer), region, regions)
+    areas, apart = points.supports(enclosing=True)
+    if apart.any():
         raise ValueError(
             "No part of their region is within the radius of "
-            f"{name_rows(data.index[rows], empty)}. "
+            f"{name_rows(data.index, points.rows_of(apart))}. "
             "Check their labels and the radius, or leave region= out."
         )
-    shapes = np.array(data.geometry.array)
-    shapes[rows] = shapely.transform(areas, plane.outward)
-    return _with_geometry(data, shapes)
+    return with_geometry(data, rows, shapely.transform(areas, plane.outward)[points.point[rows]])

@@ -13,12 +13,26 @@ from .algebra._traces import Spectrum
 class Rows(NamedTuple):
     """A fit's values for each row, in the user's units. Those that it lacks are None.
 
-    ``lag`` is what the spatial coefficient multiplies: Wy, or W times the residuals.
+    ``lag`` is what the spatial coefficient multiplies: Wy, or W times the residuals. A fit by
+    Fisher scoring has y's ``mean``, and the ``working_weights`` that give its information.
     """
 
     lagged_x: Floats | None = None
     lag: Floats | None = None
     reduced_form: Floats | None = None
+    mean: Floats | None = None
+    working_weights: Floats | None = None
+
+
+class Margins(NamedTuple):
+    """The mean ``slope`` of y's mean in the linear predictor, and its gradient in the betas.
+
+    ``variance`` is what the fixed effects add to that of the slope, beyond the betas' part.
+    """
+
+    slope: float
+    gradient: Floats
+    variance: float
 
 
 class Absorbed(NamedTuple):
@@ -35,10 +49,11 @@ class Fit:
     betas: Floats
     cov: Floats
     sig2: float
-    logll: float
+    logll: float | None
     rows: Rows
     absorbed: Absorbed | None = None
     spectrum: Spectrum | None = None
+    margins: Margins | None = None
 
 
 @dataclass(frozen=True)

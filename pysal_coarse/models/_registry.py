@@ -10,8 +10,10 @@ from ._lag import LAG
 from ._model import Model
 from ._ols import OLS
 from ._slx import SLX
+from .glm._fit import LOGIT, POISSON, PROBIT
 
-MODELS = {model.name: model for model in (LAG, ERROR, DURBIN, DURBIN_ERROR, SLX, OLS)}
+_ALL = (LAG, ERROR, DURBIN, DURBIN_ERROR, SLX, OLS, LOGIT, PROBIT, POISSON)
+MODELS = {model.name: model for model in _ALL}
 
 
 def find_model(name: Any) -> Model:

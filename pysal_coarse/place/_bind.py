@@ -54,6 +54,11 @@ class Moving:
         """Return the same columns, as a design with these ``names`` numbers them."""
         return replace(self, positions=np.array([names.index(name) for name in self.recipe.names]))
 
+    def pure_columns(self) -> Ints:
+        """Return those of the columns that read nothing but the place."""
+        mixed = self.recipe.subset(self.recipe.terms_using(self.table)).names
+        return np.flatnonzero(~np.isin(self.recipe.names, mixed))
+
     def place_values(self, xy: Floats) -> dict[str, NDArray[Any]]:
         """Return each variable of place at the points; NaN where it is undefined."""
         return self.regressors.values(xy)

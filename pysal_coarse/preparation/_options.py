@@ -20,6 +20,7 @@ class _Whereabouts:
     regions: Any = None
     located: Any = None
     radius: Any = None
+    mask: Any = None
     intensity: Any = None
     intensity_bandwidth: float | None = None
     anywhere: bool = False

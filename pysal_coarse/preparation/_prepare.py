@@ -1,5 +1,6 @@
 """From a formula and a GeoDataFrame to a problem that any estimator can fit."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -12,8 +13,10 @@ import pandas as pd
 from .._checks import check_choice, listing, name_rows
 from .._formula import Terms, caller_names
 from .._typing import Bools
+from .._warnings import quietly
 from ..estimators._arrays import refuse_fixed_weights
-from ..estimators._registry import ESTIMATORS, check_methods
+from ..estimators._registry import ESTIMATORS, USUAL_METHODS, check_methods, usual_method
+from ..imputation._sampling import enough_located
 from ..locations._locations import Locations, locate
 from ..locations._placement import Placement
 from ..locations._points import find_points, geometry_of_rows
@@ -21,6 +24,7 @@ from ..models._design import ISLAND_RULES, AbsorbedError, Design, estimable, imp
 from ..models._effects import FixedEffects
 from ..models._model import Model
 from ..models._registry import find_model
+from ..models.glm._outcome import check_range, constant_levels_note, in_constant_levels
 from ..place._bind import Moving, bind
 from ..place._centroids import check_centroid_terms
 from ..problem._problem import Problem, Source, check_lag_x
@@ -103,6 +107,28 @@ class Prepared:
         """What is known of the rows' places."""
         return self.problem.locations
 
+    @property
+    def enough_located(self) -> bool:
+        """Whether there are enough located rows to learn from."""
+        return enough_located(self.locations, self.problem.design.x.shape[1])
+
+    def usual_method(self) -> str:
+        """Return the method that ``method=None`` stands for."""
+        return usual_method(self.model, self.problem.design, self.locations)
+
+    def suitable_methods(self) -> list[str]:
+        """Return the methods that are worth comparing on these data."""
+        locations, unsuited = self.locations, set(USUAL_METHODS)
+        with contextlib.suppress(ValueError):  # there is none for rows with only regions
+            unsuited.remove(self.usual_method())
+        if locations.n_coarsened:
+            unsuited.add("ncm")
+        if not locations.located.any():
+            unsuited.update(("dme", "srem", "rem"))
+        if locations.masked is not None and locations.masked.description is not None:
+            unsuited.update(("fullml", "dme", "rem"))
+        return [each for each in ESTIMATORS if each not in unsuited and not self.obstacle(each)]
+
     def obstacle(self, method: str) -> str | None:
         """Say why a method cannot serve the user's choices, if it cannot."""
         moving = self.problem.moving is not None
@@ -129,16 +155,24 @@ class Prepared:
     ) -> "Prepared":
         """Take the outcome of a search for the bandwidth or k."""
         notes, problem = tuple(notes), self.problem
-        profile = functools.partial(lag_profile, replace(problem, rule=rule), tried)
+        profile = functools.partial(lag_profile, replace(self.searched(), rule=rule), tried)
         source = replace(problem.source, tried=tried, choice_notes=notes, profile=profile)
         notes = (*problem.notes, *notes)
         return replace(self, problem=replace(problem, rule=rule, source=source, notes=notes))
+
+    def searched(self) -> Problem:
+        """Return the problem on whose located rows a bandwidth or k is chosen."""
+        locations = self.locations
+        all_have_points = (locations.located | locations.has_radius).all()
+        return (
+            self.problem.as_given() if all_have_points and not self.enough_located else self.problem
+        )
 
     def with_bandwidth(self) -> "Prepared":
         """Choose the bandwidth or k, unless it was given."""
         if self.problem.rule is not None:
             return self
-        return self.with_chosen_rule(*choose(self.problem, self.kernel, self.nearest))
+        return self.with_chosen_rule(*choose(self.searched(), self.kernel, self.nearest))
 
     def ready_for(self, methods: Iterable[str]) -> "Prepared":
         """Refuse methods that cannot serve, and choose neighbours if any fit needs them."""
@@ -232,9 +266,14 @@ def prepare(
     locate_rows = functools.partial(_locate_rows, data, placement)
     names = caller_names() if names is None else names
     left_out = inference.unusable(data.index, options.missing, notes)
-    terms, locations, moving = bind(
-        formula, data, options.missing, names, place, locate_rows, left_out
-    )
+    read = functools.partial(bind, formula, data, options.missing, names, place, locate_rows)
+    terms, locations, moving = read(left_out)
+    check_range(kind, terms.y, inference.weights is not None)
+    if (constant := in_constant_levels(kind, terms.y.to_numpy(), terms.fixed)).any():
+        notes.append(constant_levels_note(kind, terms.y.index, constant))
+        left_out[np.flatnonzero(terms.keep)[constant]] = True
+        with quietly():  # it has warned already
+            terms, locations, moving = read(left_out)
     if w is not None:
         rule = _rule_from_weights(w, terms, data.index)
         islands = islands if rule.matrix(locations.xy).standardised else "zero"

@@ -1,9 +1,11 @@
 """Placings of the rows, and the matrices that the models fitted to them share."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
+from .._random import stream
 from .._typing import Floats, Ints
 from ..models._design import Design
 from ..models._sample import Sample
@@ -15,6 +17,7 @@ from ._problem import Problem
 # Kept between fits. With what sampling takes, a million rows then stay under 4 GB.
 _MOST_CACHED_BYTES = 500e6
 _ARRAYS_PER_SAMPLE = 3  # the columns, their lags, and the lags of those
+_PRIOR_DRAWS = 20  # as many as the imputation makes
 
 
 class Draws:
@@ -110,3 +113,24 @@ class Draws:
         if reusable:
             self._samples[number] = sample
         return sample
+
+
+class PriorDraws(Draws):
+    """Places from the intensity and the mask alone, which are drawn only if they are asked for."""
+
+    def __init__(self, problem: Problem, seed: int) -> None:
+        super().__init__(problem, precise=False)
+        self._locations, self._seed, self.moves_x = problem.locations, seed, True
+        del self.places
+
+    def __len__(self) -> int:
+        return _PRIOR_DRAWS
+
+    def xy(self, number: int) -> Floats:
+        """Return the coordinates of the rows at one draw."""
+        return self._locations.complete(self._locations.draw(stream(self._seed, "places", number)))
+
+    @functools.cached_property
+    def places(self) -> Floats:  # type: ignore[override]
+        """The coarsened rows' places at each draw."""
+        return np.array([self.xy(number)[self._coarsened] for number in range(len(self))])

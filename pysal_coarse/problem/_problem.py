@@ -16,6 +16,7 @@ from ..models._covariance import Vcov
 from ..models._design import Design, estimable
 from ..models._lag import LAG
 from ..models._model import Model
+from ..models.glm._outcome import constant_levels_note, in_constant_levels
 from ..place._bind import Moving
 from ..weights._rule import Rule
 
@@ -79,14 +80,38 @@ class Problem:
                 "coefficients. Rename the column."
             )
         _check_choices(model, self.design)
-        posed = replace(self, model=model, lagged=())._with_usual_vcov()
+        posed = replace(self, model=model, lagged=()).with_usual_vcov()
         return posed._with_lags(lag_x, select) if model.lags_x else posed
 
-    def _with_usual_vcov(self) -> "Problem":
-        design = self.design
-        if design.vcov.given or design.weights is None:
+    def with_usual_vcov(self, integrates: bool = False) -> "Problem":
+        """Choose the standard errors, unless the user has."""
+        design, masked = self.design, self.locations.masked
+        if design.vcov.given or self.model.spatial is not None:
             return self
-        return replace(self, design=design.with_choices(vcov=Vcov("hetero")))
+        kind = Vcov("hetero" if design.weights is not None or integrates else "iid")
+        # With radius=, a linear model's rows may as well be a geocoder's, which share no place.
+        is_new = integrates or self.model.link != "identity"
+        if masked is not None and (masked.description is not None or is_new):
+            places = self.locations.true_places()
+            if 0 < places.max() < places.size - 1:
+                kind = Vcov("cluster", (("masked point", places),))
+        if kind.kind == design.vcov.kind:
+            return self
+        return replace(self, design=design.with_choices(vcov=kind))
+
+    def as_given(self) -> "Problem":
+        """Return the problem that takes the published points, and any centroids, as exact."""
+        locations = self.locations
+        xy = locations.complete(locations.centroids())
+        exact = replace(
+            locations,
+            xy=xy,
+            source_xy=locations.plane.outward(xy),
+            located=np.ones(len(xy), dtype=bool),
+            cover=None,
+            masked=None,
+        )
+        return replace(self, locations=exact)
 
     def _with_lags(self, lag_x: Any, select: Callable[[list[str]], Sequence[str]]) -> "Problem":
         model, names, notes = self.model, self.design.name_x, self.notes
@@ -119,9 +144,17 @@ class Problem:
             return np.zeros(x.shape[1], dtype=bool)
         return (x[rows] == x[rows[first[which]]]).all(axis=0)
 
+    def located_rows(self) -> Ints:
+        """Return the located rows, but for levels of an effect in which their y never varies."""
+        design, rows = self.design, np.flatnonzero(self.locations.located)
+        if design.effects is None or not rows.size:
+            return rows
+        labels = design.effects.labels.iloc[rows]
+        return rows[~in_constant_levels(self.model, design.y[rows], labels)]
+
     def located_design(self) -> Design:
         """Return the located rows' design, less the columns that they cannot estimate."""
-        design, rows = self.design, np.flatnonzero(self.locations.located)
+        design, rows = self.design, self.located_rows()
         if rows.size == len(design.y):
             return design
         if rows.size < design.x.shape[1] + 4:
@@ -131,12 +164,15 @@ class Problem:
 
     def located_only(self) -> "Problem":
         """Return the problem with the located rows' design, warning of lost columns."""
-        design, notes = self.located_design(), self.notes
+        design, notes, left_out = self.located_design(), self.notes, self.locations.located.copy()
+        left_out[self.located_rows()] = False
+        if left_out.any():
+            notes += (constant_levels_note(self.model, self.locations.index, left_out),)
         if lost := [name for name in self.design.name_x if name not in design.name_x]:
             message = (
                 f"{listing(lost)} cannot be estimated from the located rows, in which it is "
                 "constant or collinear with the other regressors (as when a category occurs "
-                "only among coarsened rows), and was left out. method='cmi' uses every row."
+                "only among coarsened rows), and was left out. The default method uses every row."
             )
             notes += (warn(message),)
         wanted = {self.design.name_x[position] for position in self.lagged}

@@ -40,7 +40,7 @@ def weights_at(locations: Locations, draws: Draws, number: int) -> libpysal.weig
     if draws.rows is not None:
         fields = ("xy", "source_xy", "located", "index")
         kept = {name: getattr(locations, name)[draws.rows] for name in fields}
-        locations = replace(locations, cover=None, discs=None, **kept)
+        locations = replace(locations, cover=None, masked=None, **kept)
     weights = (KernelW if rule.k is None else NearestW)._of(locations, rule)
     if not draws.standardise:
         weights.transform = "O"
@@ -59,7 +59,7 @@ def weights_as_known(locations: Locations, draws: Draws, number: int) -> libpysa
         source_xy=source_xy,
         located=np.ones_like(locations.located),
         cover=None,
-        discs=None,
+        masked=None,
     )
     return (KernelW if draws.rule.k is None else NearestW)._of(known, draws.rule)
 

@@ -57,6 +57,16 @@ class Run:
     imputations: float = np.inf
 
 
+class Uncorrected(NamedTuple):
+    """The ``betas`` with the points as given, or at centroids.
+
+    ``hidden`` is the share of the variance of each column of place that those leave unknown.
+    """
+
+    betas: Floats
+    hidden: Floats
+
+
 @dataclass(frozen=True)
 class Estimate:
     """An estimator's answer, in the user's units.
@@ -82,6 +92,7 @@ class Estimate:
     engine: str = "sparse"
     #: Returns spreg's model of the same data, on demand.
     ml_lag: Callable[[], Any] | None = None
+    uncorrected: Uncorrected | None = None
 
     @property
     def design(self) -> Design:

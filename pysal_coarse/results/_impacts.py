@@ -9,6 +9,7 @@ from .._checks import check_choice, check_count
 from .._random import stream
 from .._typing import Floats
 from ..models import _impacts
+from ..models._model import Margins
 from ..weights._given import GivenWeights
 from . import _rubin
 from ._estimate import Estimate
@@ -37,15 +38,36 @@ def multipliers(estimate: Estimate, number: int, order: int | None = None) -> Fl
     return found * np.outer((1.0, radius), (1.0, radius))
 
 
+class _MarginalEffects:
+    """Average marginal effects, as direct and total impacts."""
+
+    _KINDS = np.array([1.0, 0.0, 1.0])
+
+    def __init__(self, betas: Floats, margins: Margins) -> None:
+        self._slopes, self._margins = betas[1:], margins
+        self.values = np.outer(self._slopes * margins.slope, self._KINDS)
+
+    def variance(self, cov: Floats, draw_betas: Floats) -> Floats:
+        """Return their variances, by the delta method."""
+        gradient = np.outer(self._slopes, self._margins.gradient)
+        gradient[:, 1:] += self._margins.slope * np.eye(self._slopes.size)
+        own = np.sum(gradient @ cov * gradient, axis=1)
+        return np.outer(own + self._slopes**2 * self._margins.variance, self._KINDS)
+
+
+def _impacts_of(estimate: Estimate, order: int | None) -> _impacts.Impacts | _MarginalEffects:
+    if (margins := estimate.fits[0].margins) and estimate.problem.model.link != "identity":
+        return _MarginalEffects(estimate.betas, margins)
+    by_draw = [multipliers(estimate, number, order) for number in range(len(estimate.fits))]
+    count = len(estimate.design.name_x)
+    return _impacts.Impacts(estimate.betas, count, estimate.problem.lagged, np.array(by_draw))
+
+
 def impact_table(estimate: Estimate, method: str, order: int, alpha: float) -> pd.DataFrame:
     """Return each regressor's impacts, with their standard errors, intervals and p-values."""
     series = check_choice("method", method, ("exact", "series")) == "series"
-    order = check_count("order", order)
-    names, run, count = estimate.design.name_x, estimate.run, len(estimate.fits)
-    by_draw = [multipliers(estimate, number, order if series else None) for number in range(count)]
-    impacts = _impacts.Impacts(
-        estimate.betas, len(names), estimate.problem.lagged, np.array(by_draw)
-    )
+    order, names, run = check_count("order", order), estimate.design.name_x, estimate.run
+    impacts = _impacts_of(estimate, order if series else None)
     draw_betas = np.array([fit.betas for fit in estimate.fits])
     values, variance = impacts.values, impacts.variance(estimate.cov, draw_betas)
     share, imputations = np.zeros_like(values), np.inf

@@ -13,8 +13,8 @@ from .._random import stream
 from .._typing import Bools, Floats, Ints, Shapes
 from .._warnings import quietly, warn
 from ..geocoders._geocoders import located_from, radius_from
-from ..locations._discs import read_radii
 from ..locations._locations import locate
+from ..locations._mask_input import read_radii
 from ..locations._placement import RowOption
 from ..locations._points import Points, find_points, geometry_of, geometry_of_rows, read_flags
 from ..problem._problem import Problem

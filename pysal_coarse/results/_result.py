@@ -10,13 +10,16 @@ import pandas as pd
 from .._typing import Floats
 from .._warnings import ConvergenceWarning, warn
 from ..models.algebra._determinant import RHO_LIMIT
+from ..models.glm._outcome import doubts
 from ..problem._problem import Problem
 from . import _draws, _summary
 from ._cautions import cautions
 from ._coefficients import Coefficients
 from ._diagnostics import Diagnostics
 from ._estimate import Estimate
+from ._facts import places_matter
 from ._impacts import impact_table
+from ._mask_effect import mask_effect, verdict
 from ._predictions import Predictions
 from ._render import Table
 from ._spreg_names import SpregNames
@@ -42,8 +45,8 @@ class _Lacking:
 
 
 _NO_LIKELIHOOD = (
-    "Only an ordinary fit has a likelihood. To choose a model with coarsened rows, use "
-    "pc.impute(...).tests()."
+    "Only an ordinary fit has a likelihood, and a logit, probit or Poisson only without sample "
+    "weights. To choose a model with coarsened rows, use pc.impute(...).tests()."
 )
 
 
@@ -61,12 +64,13 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
     rho, lam : float
         The coefficient on the lag of y, or of the errors, in a model that has it.
     sig2 : float
-        The error variance.
+        The error variance; for logit, probit and Poisson, Pearson's dispersion.
     std_err, vm, z_stat, output, n, k, pr2, pr2_e, name_x, name_y, title
         As in ``spreg.ML_Lag``. Least squares also gives ``r2``, ``ar2`` and ``t_stat``.
     y, x, u, predy, predy_e, e_pred : arrays with n rows
         As in spreg, averaged over location draws. The error models also have
-        ``e_filtered``. See also :meth:`to_frame`.
+        ``e_filtered``. For logit, probit and Poisson, ``predy`` is the mean. See also
+        :meth:`to_frame`.
     logll, aic, schwarz : float
         Only for an ordinary fit: NCM, CIP, SREM, REM, or nothing coarsened. NCM's and
         CIP's compare with a model of all rows, SREM's and REM's with one of the
@@ -74,6 +78,10 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
     location_share : pandas.Series
         The share of each coefficient's variance that is due to the unknown locations.
         NaN for the baselines that ignore them.
+    mask_effect : pandas.DataFrame or None
+        For each coefficient that depends on the places: the estimate with the points
+        ``as_given`` or at centroids, the ``corrected`` one, and for a regressor of place the
+        ``hidden_share`` of its variance. None unless a mask was corrected or a mean integrated.
     mc_error : pandas.Series
         The standard deviation of each estimate over seeds. For DME it is the final
         width of the search.
@@ -116,13 +124,16 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
             run.imputations if run else np.inf,
             estimate.df_residual,
         )
-        places_matter = problem.needs_places or estimate.draws.rows is not None
-        if run is None and problem.locations.n_coarsened and places_matter:
+        if run is None and places_matter(estimate):
             self.location_share[:] = np.nan
         mc_error = np.sqrt(np.diag(run.mc_cov if run else nothing))
         self.mc_error = pd.Series(mc_error, self.location_share.index, name="mc_error")
         self.model, self.n, self.sig2 = model.name, len(design.y), estimate.sig2
-        self.title = f"{model.title.upper()}, {self._long_name} ({self._label})"
+        self.title = model.title.upper()
+        if places_matter(estimate) or self.method in ("ncm", "rem"):
+            as_given = self.method == "cip" and problem.locations.masked is not None
+            long_name = "POINTS AS GIVEN" if as_given else self._long_name
+            self.title += f", {long_name} ({self._label})"
         self.name_y, self.name_w, self.name_ds = design.name_y, problem.name_w, problem.name_ds
         self.bandwidth, self.n_neighbours = (rule.bandwidth, rule.k) if rule else (None, None)
         self._link, self._has_spillovers = model.link, model.has_spillovers
@@ -130,16 +141,18 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
         self.seed: int | None = run.seed if run else None
         self.trace: pd.DataFrame | None = run.trace.copy() if run else None
         self.notes = [*estimate.problem.notes, *estimate.notes, *cautions(estimate)]
+        self.notes += [*doubts(model, design, estimate.sig2), *verdict(estimate)]
+        self.mask_effect = mask_effect(estimate)
         self._set_rows()
         if estimate.logll is not None:
             count = self.k + design.n_dummies
             self.logll, self.aic = estimate.logll, 2 * count - 2 * estimate.logll
             self.schwarz = count * float(np.log(self.n)) - 2 * self.logll
-        if model.spatial is None:
+        if model.spatial is not None:
+            self._set_spatial(model.spatial, float(estimate.betas[-1]))
+        elif model.link == "identity":
             self.t_stat, self.r2 = self.z_stat, estimate.r_squared()
             self.ar2 = 1 - (1 - self.r2) * (self.n - 1) / (self.n - self.k - design.n_dummies)
-        else:
-            self._set_spatial(model.spatial, float(estimate.betas[-1]))
 
     def _set_spatial(self, name: str, value: float) -> None:
         if name == "rho":
@@ -155,7 +168,8 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
 
     def _set_rows(self) -> None:
         estimate, spatial = self._estimate, self._problem.model.spatial
-        y, rows, trend = estimate.design.y, estimate.rows, estimate.trend()
+        y, rows = estimate.design.y, estimate.rows
+        trend = estimate.trend() if rows.mean is None else rows.mean
         spill = 0.0 if rows.lag is None else estimate.betas[-1] * rows.lag
         fitted = np.arange(self.n) if estimate.draws.rows is None else estimate.draws.rows
         given = self._problem.source.position
@@ -207,6 +221,9 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
     def impacts(self, method: str = "exact", order: int = 30, alpha: float = 0.05) -> pd.DataFrame:
         """Return LeSage and Pace's impacts, averaged over the location draws.
 
+        For logit, probit and Poisson, ``direct`` and ``total`` are the average marginal effect:
+        the derivative of y's mean in each column of x, a dummy too, under the sample weights.
+
         Parameters
         ----------
         method : {"exact", "series"}, default "exact"
@@ -253,7 +270,8 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
         """Return the imputed positions of the coarsened rows.
 
         They are plausible positions, not recovered addresses. Publishing them could
-        weaken a privacy mask.
+        weaken a privacy mask. Under ``"integrated"`` they come from the intensity and the mask
+        alone; under ``"simex"`` and ``"cip"`` there is one draw, of the points as given.
 
         Returns
         -------

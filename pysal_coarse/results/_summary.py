@@ -1,85 +1,19 @@
 """The summary, in the layout of spreg's."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..weights._given import GivenWeights
 from ._estimate import Estimate
+from ._facts import describe_weights, facts, places_matter
 from ._impacts import KINDS
 from ._render import WIDTH, Table, number, wrap
 
 _RULE = "-" * WIDTH
-_ENGINES = {"spreg": "spreg.ML_Lag", "sparse": "sparse maximum likelihood"}
-_CHECKS = {
-    "r_hat": ("Largest R-hat", "{:.3f}"),
-    "effective_size": ("Least effective size", "{:.0f}"),
-    "drift": ("Late drift of rho", "{:+.2f} standard errors"),
-}
-
-
-def _coarsening_facts(estimate: Estimate) -> list[tuple[str, str]]:
-    locations = estimate.problem.locations
-    hidden, cover = locations.n_coarsened, locations.cover
-    fate = ", left out" if hidden and estimate.draws.rows is not None else ""
-    lines = [
-        ("Rows located", f"{locations.located.sum()}"),
-        ("Rows coarsened", f"{hidden} ({hidden / len(locations.located):.1%}){fate}"),
-    ]
-    if near := int(locations.has_radius.sum()):
-        lines.append(("Within a radius", f"{near} of the coarsened rows"))
-    if cover is not None:
-        used = np.unique(cover.home[~locations.located]).size
-        named = f"{len(cover.levels[0].names)}; " if cover.levels else ""
-        lines.append(("Regions", f"{named}the coarsened rows lie in {used} areas"))
-    if locations.n_outside:
-        lines.append(
-            ("Outside own region", f"{locations.n_outside} located rows, left where they are")
-        )
-    if estimate.run is not None:
-        lines.append(("Intensity", locations.intensity.name))
-    return lines
-
-
-def _model_facts(estimate: Estimate) -> list[tuple[str, str]]:
-    problem, design, weights, lines = estimate.problem, estimate.design, estimate.weights, []
-    if design.effects is not None:
-        lines.append(("Fixed effects", design.effects.describe()))
-    if problem.moving is not None:
-        names = ", ".join(problem.moving.regressors.names)
-        lines.append(("Computed from place", names))
-    if problem.rule is None or not weights:
-        return lines
-    over = " (mean over draws)" if len(weights) > 1 else ""
-    neighbours = np.mean([each.mean_neighbours for each in weights])
-    islands = round(np.mean([each.n_islands for each in weights]), 1)
-    if problem.model.has_spillovers and design.islands == "mean":
-        lag = "the mean" if problem.lagged else "the mean of y"
-    else:
-        lag = "zero"
-    unit = "" if isinstance(problem.rule, GivenWeights) else problem.locations.plane.unit
-    return [
-        *lines,
-        problem.rule.describe(unit),
-        ("Mean neighbours", f"{neighbours:.1f}{over}"),
-        ("Islands", f"{islands:g}{over}; their lag is {lag}"),
-    ]
-
-
-def facts(estimate: Estimate) -> list[tuple[str, str]]:
-    """List what the summary says of the coarsening, the weights and the run."""
-    lines, run = _coarsening_facts(estimate) + _model_facts(estimate), estimate.run
-    if run is None:
-        engine = _ENGINES[estimate.engine] if estimate.problem.model.spatial else "least squares"
-        return [*lines, ("Fitted by", engine)]
-    verdict = "converged" if run.converged else "NOT converged"
-    lines.append(("Convergence", f"{verdict}; {run.description}"))
-    for key, value in run.checks.items():
-        label, form = _CHECKS.get(key, (key, "{:.3g}"))
-        lines.append((label, form.format(value)))
-    return [*lines, ("Seed", str(run.seed))]
+_LABEL = 20  # characters before a fact's colon
 
 
 def _block(headings: Sequence[str], rows: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
@@ -93,52 +27,116 @@ def _fit_lines(model: Any, estimate: Estimate) -> list[str]:
     def pair(label: str, value: str, other: str = "", second: str = "") -> str:
         return f"{label:<20}:{value:>12}" + (f"{'':16}{other:<22}:{second:>12}" if other else "")
 
-    defined = hasattr(model, "logll")
+    kind, defined = estimate.problem.model, hasattr(model, "logll")
     aic = ("Akaike info criterion", f"{model.aic:.3f}") if defined else ()
     schwarz = ("Schwarz criterion", f"{model.schwarz:.3f}") if defined else ()
-    spatial, spare = estimate.problem.model.spatial, model.n - model.k - estimate.design.n_dummies
-    if spatial is None:
-        fit = [pair("R-squared", f"{model.r2:.4f}"), pair("Adjusted R-squared", f"{model.ar2:.4f}")]
-    else:
-        fit = [pair("Pseudo R-squared", f"{model.pr2:.4f}")]
-    if spatial == "rho":
-        fit.append(f"Spatial Pseudo R-squared:{model.pr2_e:8.4f}")
-    return [
-        pair("Data set", model.name_ds),
-        pair("Weights matrix", model.name_w),
+    spare = model.n - model.k - estimate.design.n_dummies
+    lines = [] if model.name_ds == "unknown" else [pair("Data set", model.name_ds)]
+    for label, text in describe_weights(estimate)[:1]:
+        name = f" {label.lower()} {text}" if model.name_w == "unknown" else model.name_w
+        lines.append(pair("Weights matrix", name))
+    lines += [
         pair("Dependent Variable", model.name_y, "Number of Observations", str(model.n)),
         pair("Mean dependent var", number(model.mean_y), "Number of Variables", str(model.k)),
         pair("S.D. dependent var", number(model.std_y), "Degrees of Freedom", str(spare)),
-        *fit,
-        *([pair("Log likelihood", f"{model.logll:.4f}")] if defined else []),
-        pair("Sigma-square ML" if spatial else "Sigma-square", number(model.sig2), *aic),
+    ]
+    if hasattr(model, "r2"):
+        lines += [
+            pair("R-squared", f"{model.r2:.4f}"),
+            pair("Adjusted R-squared", f"{model.ar2:.4f}"),
+        ]
+    else:
+        lines.append(pair("Pseudo R-squared", f"{model.pr2:.4f}"))
+    if kind.spatial == "rho":
+        lines.append(f"Spatial Pseudo R-squared:{model.pr2_e:8.4f}")
+    likelihood = ("Log likelihood", f"{model.logll:.4f}") if defined else ()
+    if kind.link != "identity":
+        lines += [pair(*likelihood, *aic)] if defined else []
+        return [*lines, pair("Pearson dispersion", number(model.sig2), *schwarz)]
+    return [
+        *lines,
+        *([pair(*likelihood)] if defined else []),
+        pair("Sigma-square ML" if kind.spatial else "Sigma-square", number(model.sig2), *aic),
         pair("S.E of regression", number(model.sig2**0.5), *schwarz),
     ]
 
 
-def _impact_rows(impacts: pd.DataFrame) -> Iterable[tuple[str, list[str]]]:
+def _impact_rows(impacts: pd.DataFrame, kinds: Sequence[str]) -> Iterable[tuple[str, list[str]]]:
     for name, row in impacts.iterrows():
-        yield str(name), [number(row[kind], 5) for kind in KINDS]
-        yield "", [f"({number(row[kind + '_std_err'], 5)})" for kind in KINDS]
+        yield str(name), [number(row[kind], 5) for kind in kinds]
+        yield "", [f"({number(row[kind + '_std_err'], 5)})" for kind in kinds]
+
+
+def _uncorrected_title(estimate: Estimate) -> tuple[str, str]:
+    """Return the title of ``mask_effect``, and the heading of its first column."""
+    if estimate.problem.locations.masked is None:
+        return "What the regions hide", "At centroids"
+    return "What the mask hides", "As given"
 
 
 def tables(model: Any, estimate: Estimate) -> list[Table]:
     """Return the tables behind a result's HTML and LaTeX."""
-    kind, table = estimate.problem.model, model.tidy()
-    notes = ["; ".join(f"{label}: {value}" for label, value in facts(estimate)) + ".", *model.notes]
+    kind, table, said = estimate.problem.model, model.tidy(), facts(estimate, model.method)
+    notes = ["; ".join(f"{label}: {value}" for label, value in said) + ".", *model.notes]
     if model.trace is not None:
         table = table.assign(location_share=model.location_share.to_numpy())
-    title = f"{model._label}: {kind.title} model of {model.name_y}"
-    if not kind.has_spillovers:
-        return [Table.of(title, table, notes)]
-    impacts = model.impacts()[[name for each in KINDS for name in (each, f"{each}_std_err")]]
-    return [Table.of(title, table), Table.of("Impacts", impacts, notes)]
+    title = f"{kind.title[0].upper()}{kind.title[1:]} model of {model.name_y}"
+    if places_matter(estimate):
+        title = f"{model._label}: {kind.title} model of {model.name_y}"
+    parts = {title: table}
+    if kind.has_spillovers:
+        columns = [name for each in KINDS for name in (each, f"{each}_std_err")]
+        parts["Impacts"] = model.impacts()[columns]
+    if model.mask_effect is not None:
+        parts[_uncorrected_title(estimate)[0]] = model.mask_effect.dropna(axis=1, how="all")
+    last = list(parts)[-1]
+    return [Table.of(name, part, notes if name == last else ()) for name, part in parts.items()]
+
+
+def _effects_lines(model: Any, estimate: Estimate) -> list[str]:
+    kind, brackets = estimate.problem.model, "(standard errors in brackets)"
+    if kind.has_spillovers and estimate.design.name_x:
+        rows = _impact_rows(model.impacts(), KINDS)
+        block = _block(("Direct", "Indirect", "Total"), rows)
+        return ["", f"{kind.title.upper()} MODEL IMPACTS {brackets}", *block]
+    if kind.link != "identity" and estimate.design.name_x:
+        block = _block(("Effect",), _impact_rows(model.impacts(), ("total",)))
+        return ["", f"AVERAGE MARGINAL EFFECTS on the mean of {model.name_y} {brackets}", *block]
+    return []
+
+
+def _uncertainty_lines(model: Any, estimate: Estimate) -> list[str]:
+    lines = []
+    if model.mask_effect is not None:
+        title, heading = _uncorrected_title(estimate)
+        rows = (
+            (
+                name,
+                [number(given, 5), number(corrected, 5), "" if np.isnan(share) else f"{share:.1%}"],
+            )
+            for name, given, corrected, share in model.mask_effect.itertuples()
+        )
+        hidden = "Hidden variance" if estimate.problem.moving is not None else ""
+        lines += ["", title, *_block((heading, "Corrected", hidden), rows)]
+    if model.trace is not None and places_matter(estimate):
+        title, columns = "Share of the variance due to the unknown locations", {}
+        columns["Share"] = [f"{share:.1%}" for share in model.location_share]
+        if model.mc_error.any():
+            title += ", and Monte Carlo error"
+            columns["MC error"] = [number(error, 5) for error in model.mc_error]
+        cells = zip(*columns.values(), strict=True)
+        lines += ["", title, *_block(list(columns), zip(model.name_x, cells, strict=True))]
+    return [line.rstrip() for line in lines]
+
+
+def _fact(label: str, value: str) -> str:
+    start = f"{label:<{_LABEL}}: "
+    return textwrap.fill(value, WIDTH, initial_indent=start, subsequent_indent=" " * len(start))
 
 
 def write(model: Any, estimate: Estimate) -> str:
     """Write the summary of a result."""
-    kind, lines = estimate.problem.model, facts(estimate)
-    statistic = "z-Statistic" if kind.spatial else "t-Statistic"
+    statistic = "t-Statistic" if np.isfinite(estimate.df_residual) else "z-Statistic"
     coefficients = (
         (
             name,
@@ -155,17 +153,12 @@ def write(model: Any, estimate: Estimate) -> str:
         *_fit_lines(model, estimate),
         "",
         *_block(("Coefficient", "Std.Error", statistic, "Probability"), coefficients),
+        *_effects_lines(model, estimate),
+        "",
+        "COARSENING AND METHOD",
+        _RULE,
+        *(_fact(*each) for each in facts(estimate, model.method)),
+        *_uncertainty_lines(model, estimate),
+        *map(wrap, model.notes),
     ]
-    if kind.has_spillovers and estimate.design.name_x:
-        text += ["", f"{kind.title.upper()} MODEL IMPACTS (standard errors in brackets)"]
-        text += _block(("Direct", "Indirect", "Total"), _impact_rows(model.impacts()))
-    text += ["", "COARSENING", _RULE, *(f"{label:<20}: {value}" for label, value in lines)]
-    if model.trace is not None:
-        shares = (
-            (name, [f"{model.location_share.iloc[i]:.1%}", number(model.mc_error.iloc[i], 5)])
-            for i, name in enumerate(model.name_x)
-        )
-        text += ["", "Share of the variance due to the unknown locations, and Monte Carlo error"]
-        text += _block(("Share", "MC error"), shares)
-    text += map(wrap, model.notes)
     return "\n".join([*text, "=" * 32 + " END OF REPORT " + "=" * 37])

@@ -25,6 +25,7 @@ from ._scenarios import SCENARIOS, Scenario, scenario
 _Scenarios = str | Scenario | Iterable[str | Scenario]
 _Task = tuple[Scenario, int, list[str]]  # with the replication's number and the methods
 
+_STUDIED_METHODS = ("ncm", "cmi", "fullml", "dme", "cip", "srem", "rem")
 _COEFFICIENTS = {
     "CONSTANT": "beta0",
     "x1": "beta1",
@@ -235,7 +236,7 @@ def replicate(
     (48, 9)
     """
     designs, named = _designs(scenarios), methods is not None
-    methods = check_methods(ESTIMATORS if methods is None else methods)
+    methods = check_methods(_STUDIED_METHODS if methods is None else methods)
     replications = check_count("replications", replications)
     seed = check_count("seed", seed, least=0)
     split_options(options, methods)

@@ -20,10 +20,16 @@ class Intensity:
     """How densely units lie, up to a factor. This base class is uniform."""
 
     name = "uniform"
+    #: Whether ``density`` tells it; else it can only be sampled.
+    has_density = True
 
     def density(self, xy: Floats) -> Floats:
         """Return the intensity at each place."""
         return np.ones(len(xy))
+
+    def at_origins(self, sites: Floats, points: Ints, areas: Shapes) -> Floats:
+        """Weigh the possible origins, (points, sites, 2), of masked points with these areas."""
+        return self.density(sites.reshape(-1, 2)).reshape(sites.shape[:2])
 
     def sample(self, areas: Shapes, quota: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Draw ``quota[a]`` sites in each area, in order.
@@ -114,6 +120,8 @@ class CandidateIntensity(Intensity):
     One on a ``located`` row's point is set east by the least step of a float, so that no
     site coincides with a located row.
     """
+
+    has_density = False
 
     def __init__(self, candidates: Any, plane: Plane, located: Floats) -> None:
         geometry = geometry_of(candidates, "intensity")

@@ -101,7 +101,7 @@ class KernelIntensity(Intensity):
     @property
     def name(self) -> str:  # type: ignore[override]
         """A description for the summary."""
-        return f"kernel estimate, sd {self.sigma:.4g}"
+        return f"as densely as the located rows, smoothed over a distance of {self.sigma:.4g}"
 
     @functools.cached_property
     def _mass(self) -> Floats:
@@ -119,6 +119,11 @@ class KernelIntensity(Intensity):
             heights = self._mass[pairs["j"]] * np.exp(-((pairs["v"] / self.sigma) ** 2) / 2)
             values[first : first + 5000] = np.bincount(pairs["i"], heights, len(places))
         return values / (2 * np.pi * self.sigma**2)
+
+    def at_origins(self, sites: Floats, points: Ints, areas: Shapes) -> Floats:
+        """Weigh the sites as they are drawn, with one more point spread over each area."""
+        even = self._weight.mean() / shapely.area(areas)[:, None]
+        return super().at_origins(sites, points, areas) + even
 
     @functools.cached_property
     def _tree(self) -> KDTree:

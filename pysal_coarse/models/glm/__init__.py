@@ -1,0 +1,1 @@
+"""Models of a mean through a link: logit, probit and Poisson."""

@@ -1,0 +1,76 @@
+"""Logit, probit and Poisson regression, and the fit that a solved mean gives."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._typing import Floats
+from .._covariance import covariance
+from .._model import Absorbed, Fit, Margins, Model, Rows
+from .._sample import Sample
+from ._links import LINKS
+from ._scoring import Scoring, State, Step
+
+_NUDGE = 1e-6  # of the linear predictor, for a second derivative by differences
+
+
+def _margins(scoring: Scoring, state: State, step: Step, dispersion: float) -> Margins:
+    """Return the mean slope of the link, and how it varies with the coefficients."""
+    design, theta = scoring.design, state.theta.copy()
+    theta[0] += _NUDGE  # the first column of the basis is the constant
+    nudged = scoring.at(theta, state.alpha)
+    shares = np.ones(len(design.y)) if design.weights is None else design.weights
+    shares = shares / shares.sum()
+    after, before = shares * nudged.slope, shares * state.slope
+    gradient, variance = (after @ nudged.basis - before @ state.basis) / _NUDGE, 0.0
+    if design.effects is not None:
+        by_alpha = design.effects.dummies.T @ (after - before) / _NUDGE
+        gradient -= by_alpha @ step.on_dummies
+        solved = design.effects.weighted(step.weights).solve(by_alpha[:, None])[:, 0]
+        variance = dispersion * float(by_alpha @ solved)
+    return Margins(float(before.sum()), gradient @ design.coordinates, variance)
+
+
+def net_basis(scoring: Scoring, state: State, step: Step) -> Floats:
+    """Return what the fixed effects leave of the basis, under the working weights."""
+    effects = scoring.design.effects
+    return state.basis - effects.dummies @ step.on_dummies if effects else state.basis
+
+
+def as_fit(
+    scoring: Scoring, state: State, step: Step, xy: Floats | None, added: Floats | float = 0.0
+) -> Fit:
+    """Return the solution in the user's units. ``added`` goes into the rows' scores."""
+    design, link, jacobian = scoring.design, scoring.link, scoring.jacobian
+    spare = len(design.y) - state.theta.size - design.n_dummies
+    pearson = float(step.weights @ step.residuals**2) / spare
+    scale = pearson if link.name == "identity" else 1.0
+
+    def scores() -> Floats:
+        own = net_basis(scoring, state, step) * (step.weights * step.residuals)[:, None]
+        return (own + added) / scale
+
+    cov = covariance(design.vcov, scale * step.inverse, scores, design.effects, xy)
+    is_likelihood = design.weights is None and scoring.mixture is None
+    absorbed = Absorbed(state.alpha, -step.on_dummies @ design.coordinates)
+    return Fit(
+        jacobian @ state.theta,
+        jacobian @ cov @ jacobian.T,
+        pearson / (1.0 if design.weights is None else design.weights.mean()),
+        link.log_likelihood(design.y, state.mean) if is_likelihood else None,
+        Rows(mean=state.mean, working_weights=step.weights / scale),
+        absorbed if design.effects else None,
+        margins=_margins(scoring, state, step, scale if design.vcov.kind == "iid" else pearson),
+    )
+
+
+def _fit(link: str, sample: Sample, lagged: Sequence[int]) -> Fit:
+    scoring = Scoring(sample.design, LINKS[link])
+    state, step, _ = scoring.solve()
+    return as_fit(scoring, state, step, sample.xy)
+
+
+LOGIT = Model("logit", "logit", functools.partial(_fit, "logit"), link="logit")
+PROBIT = Model("probit", "probit", functools.partial(_fit, "probit"), link="probit")
+POISSON = Model("poisson", "Poisson", functools.partial(_fit, "log"), link="log")

@@ -1,0 +1,131 @@
+"""What was done, in the user's words, for the end of a summary."""
+
+import numpy as np
+
+from ..weights._given import GivenWeights
+from ._estimate import Estimate
+
+Facts = list[tuple[str, str]]
+
+_ENGINES = {"spreg": "spreg.ML_Lag", "sparse": "maximum likelihood"}
+_CHECKS = {
+    "r_hat": ("Largest R-hat", "{:.3f} (near 1 when the chains agree)"),
+    "effective_size": ("Least effective size", "{:.0f} independent draws"),
+    "drift": (
+        "Late drift",
+        "{:+.2f} standard errors in the spatial dependence (near 0 if settled)",
+    ),
+}
+_METHODS = {
+    "cmi": "possible places were drawn as the located rows suggest, and the fits pooled",
+    "integrated": "each row's mean was averaged over its possible places",
+    "simex": "the estimates were extrapolated from larger masks back to none",
+    "fullml": "the likelihood was averaged over the possible places",
+    "dme": "the likelihood of the located rows was averaged over the others' places",
+    "cip": "masked points were taken as given, and other coarsened rows put at centroids",
+    "srem": "the coarsened rows were left out",
+    "rem": "the coarsened rows were left out",
+}
+
+
+def places_matter(estimate: Estimate) -> bool:
+    """Tell whether any row is coarsened, and that changes the fit."""
+    problem = estimate.problem
+    depends = problem.needs_places or estimate.draws.rows is not None
+    return depends and problem.locations.n_coarsened > 0
+
+
+def describe_weights(estimate: Estimate) -> Facts:
+    """Say who is a neighbour, if the model has any."""
+    problem, weights = estimate.problem, estimate.weights
+    if problem.rule is None or not weights:
+        return []
+    over = " (mean over draws)" if len(weights) > 1 else ""
+    neighbours = np.mean([each.mean_neighbours for each in weights])
+    islands = round(np.mean([each.n_islands for each in weights]), 1)
+    if problem.model.has_spillovers and estimate.design.islands == "mean":
+        lag = "the mean" if problem.lagged else "the mean of y"
+    else:
+        lag = "zero"
+    unit = "" if isinstance(problem.rule, GivenWeights) else problem.locations.plane.unit
+    return [
+        problem.rule.describe(unit),
+        ("Mean neighbours", f"{neighbours:.1f}{over}"),
+        ("Islands", f"{islands:g}{over}" + (f"; their lag is {lag}" if islands else "")),
+    ]
+
+
+def _locations(estimate: Estimate) -> Facts:
+    locations = estimate.problem.locations
+    hidden, cover, masked = locations.n_coarsened, locations.cover, locations.masked
+    fate = ", left out" if hidden and estimate.draws.rows is not None else ""
+    lines = [
+        ("Rows located", f"{locations.located.sum()}"),
+        ("Rows coarsened", f"{hidden} ({hidden / len(locations.located):.1%}){fate}"),
+    ]
+    near = int(locations.has_radius.sum())
+    if masked is not None and masked.description is None:
+        lines.append(("Within a radius", f"{near} of the coarsened rows"))
+    elif masked is not None:
+        unit = f" ({locations.plane.unit})" if masked.law.unit == "map" else ""
+        kept = ", redrawn to stay in the region" if masked.confined.any() else ""
+        lines.append(("Mask", f"{masked.description}{unit}{kept}"))
+        lines.append(("Masked rows", f"{near}, at {len(masked.xy)} published points"))
+    if cover is not None and (cover.levels or hidden > near):
+        used = np.unique(cover.home[~locations.located & ~locations.has_radius]).size
+        named = [f"{len(cover.levels[0].names)}"] if cover.levels else []
+        lying = [f"the rows without a point lie in {used} areas"] if used else []
+        lines.append(("Regions", "; ".join(named + lying)))
+    if locations.n_outside:
+        lines.append(
+            ("Outside own region", f"{locations.n_outside} located rows, left where they are")
+        )
+    return lines
+
+
+def _model(estimate: Estimate) -> Facts:
+    problem, design, lines = estimate.problem, estimate.design, []
+    if design.effects is not None:
+        lines.append(("Fixed effects", design.effects.describe()))
+    if problem.moving is not None:
+        lines.append(("Computed from place", ", ".join(problem.moving.regressors.names)))
+    if design.weights is not None:
+        lines.append(("Sample weights", "yes"))
+    if design.offset is not None:
+        lines.append(("Offset", "yes"))
+    return [*lines, ("Standard errors", design.vcov.describe()), *describe_weights(estimate)]
+
+
+def _fitted_by(estimate: Estimate) -> str:
+    model, design = estimate.problem.model, estimate.design
+    if model.link != "identity":
+        return "quasi-likelihood" if estimate.logll is None else "maximum likelihood"
+    if model.spatial is None:
+        return "least squares"
+    freed = f", with the bias of {model.spatial} from the other coefficients taken out (reml)"
+    return _ENGINES[estimate.engine] + (freed if design.reml else "")
+
+
+def _run(estimate: Estimate, method: str) -> Facts:
+    run, problem, lines = estimate.run, estimate.problem, []
+    if not problem.locations.n_coarsened:
+        return lines
+    if not places_matter(estimate):
+        return [("Method", "none was needed, as this model does not depend on the places")]
+    lines.append(("Method", f"{method!r}: {_METHODS[method]}"))
+    if run is None:
+        return lines
+    if method != "simex":
+        lines.append(("Where rows lie", problem.locations.intensity.name))
+    verdict = "converged" if run.converged else "NOT converged"
+    lines.append(("Convergence", f"{verdict}; {run.description}"))
+    for key, value in run.checks.items():
+        label, form = _CHECKS.get(key, (key, "{:.3g}"))
+        lines.append((label, form.format(value)))
+    return [*lines, ("Seed", str(run.seed))] if run.mc_cov.any() else lines
+
+
+def facts(estimate: Estimate, method: str) -> Facts:
+    """List what the summary says of the places, the model and the run."""
+    fitted_by = ("Fitted by", _fitted_by(estimate))
+    return [*_locations(estimate), *_model(estimate), fitted_by, *_run(estimate, method)]

@@ -1,0 +1,76 @@
+"""How much the inexact places matter: the fit as given beside the corrected one."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from .._checks import listing
+from .._warnings import warn
+from ..problem._problem import Problem
+from ._estimate import Estimate
+
+_LITTLE_HIDDEN = 0.02  # of a regressor's variance, which is about the bias of its slope
+_MOST_HIDDEN = 0.8
+_LITTLE_CHANGE = 0.25  # standard errors; a 95% interval that is off by so much covers 94%
+_SAMPLED_POINTS = 1000  # enough for a median
+
+
+def mask_effect(estimate: Estimate) -> pd.DataFrame | None:
+    """Return a row for each coefficient of something that depends on the places."""
+    if (found := estimate.uncorrected) is None:
+        return None
+    problem, count = estimate.problem, 1 + len(estimate.design.name_x)
+    placed = np.arange(0) if problem.moving is None else 1 + problem.moving.positions
+    hidden = np.full(estimate.betas.size, np.nan)
+    hidden[placed] = found.hidden
+    names = pd.Index(problem.model.names(estimate.design, problem.lagged), name="variable")
+    table = {"as_given": found.betas, "corrected": estimate.betas, "hidden_share": hidden}
+    return pd.DataFrame(table, names).iloc[[*np.sort(placed), *range(count, hidden.size)]]
+
+
+def _neighbours_distance(problem: Problem) -> float:
+    """Return the distance within which a typical point's neighbours lie."""
+    rule, masked = problem.rule, problem.locations.masked
+    if rule is None or masked is None or not problem.model.uses_weights:
+        return np.inf
+    if rule.k is None:
+        return float(rule.bandwidth or np.inf)
+    sample = masked.xy[:: -(-len(masked.xy) // _SAMPLED_POINTS)]
+    return float(np.median(KDTree(masked.xy).query(sample, k=[rule.k + 1])[0]))
+
+
+def verdict(estimate: Estimate) -> list[str]:
+    """Say if the mask hardly matters, and warn if it leaves little. Return the notes."""
+    table, found, locations = (
+        mask_effect(estimate),
+        estimate.uncorrected,
+        estimate.problem.locations,
+    )
+    if table is None or found is None or table.empty:
+        return []
+    masked = locations.masked
+    if len(lost := table.index[table["hidden_share"] > _MOST_HIDDEN]):
+        message = (
+            f"{'The mask is' if masked else 'The regions are'} so large that little is left of "
+            f"{listing(lost)}: over {_MOST_HIDDEN:.0%} of the variance is hidden. The corrected "
+            "slope then rests on where rows are assumed to lie. Use a regressor that varies over "
+            "longer distances."
+        )
+        return [warn(message)]
+    if masked is None:
+        return []
+    distance = _neighbours_distance(estimate.problem)
+    if masked.typical_step > distance and not locations.located.any():
+        message = (
+            "The mask is so large that little is left of who neighbours whom: it moves a point by "
+            f"about {masked.typical_step:.3g}, and neighbours lie within {distance:.3g}. The "
+            "correction then falls short. Use a larger bandwidth or k."
+        )
+        return [warn(message)]
+    change = np.abs(estimate.betas - found.betas) / np.sqrt(np.diag(estimate.cov))
+    if change.max() < _LITTLE_CHANGE and not (table["hidden_share"] > _LITTLE_HIDDEN).any():
+        return [
+            "The mask is too small to matter here: no coefficient moves by a quarter of its "
+            "standard error, so the points as given serve as well."
+        ]
+    return []
