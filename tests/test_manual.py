@@ -86,7 +86,7 @@ def test_docs_build_without_warnings_and_list_every_name(tmp_path):
     shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
     python("-m", "sphinx", "-W", "-q", source, tmp_path / "html")
     listed = {path.stem.removeprefix("pysal_coarse.") for path in (source / "generated").iterdir()}
-    modules = {name: getattr(pc, name) for name in ("datasets", "place", "plot", "study")}
+    modules = {name: getattr(pc, name) for name in ("datasets", "mask", "place", "plot", "study")}
     public = {f"{name}.{member}" for name, module in modules.items() for member in module.__all__}
     assert listed == (public | set(pc.__all__)) - {*modules, "study.SCENARIOS"}
 

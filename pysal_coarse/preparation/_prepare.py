@@ -1,6 +1,5 @@
 """From a formula and a GeoDataFrame to a problem that any estimator can fit."""
 
-import contextlib
 import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -119,11 +118,14 @@ class Prepared:
     def suitable_methods(self) -> list[str]:
         """Return the methods that are worth comparing on these data."""
         locations, unsuited = self.locations, set(USUAL_METHODS)
-        with contextlib.suppress(ValueError):  # there is none for rows with only regions
-            unsuited.remove(self.usual_method())
+        try:
+            usual = self.usual_method()
+        except ValueError:  # there is none, and each that fails will say why
+            usual = "cmi"
+        unsuited.remove(usual)
         if locations.n_coarsened:
             unsuited.add("ncm")
-        if not locations.located.any():
+        if usual != "cmi" and not locations.located.any():
             unsuited.update(("dme", "srem", "rem"))
         if locations.masked is not None and locations.masked.description is not None:
             unsuited.update(("fullml", "dme", "rem"))
