@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import pysal_coarse as pc
 from pysal_coarse.models._effects import FixedEffects
 
 
@@ -46,3 +47,14 @@ def test_weighted_and_whitened_dummies_equal_dense_ones(rng):
     basis = dummies @ effects.whiten(eye)
     assert basis.T @ basis == pytest.approx(eye)
     assert effects.weighted(weights).solve(dummies.T * weights @ dummies) == pytest.approx(eye)
+
+
+def test_predict_matches_a_year_given_as_text_or_names_the_type(whole):
+    rows = whole.assign(year=2017 + np.arange(250) % 3, half=np.arange(250) % 2)
+    old, new = rows[10:], rows[:10]
+    as_text = new.assign(year=new["year"].astype(str))
+    model = pc.fit("y ~ x1 | year", old, model="ols")
+    pd.testing.assert_frame_equal(model.predict(as_text), model.predict(new))
+    for formula in ("y ~ x1 + C(year)", "y ~ x1 | year^half"):
+        with pytest.raises(ValueError, match=r"of type \(?str.* of type \(?int.* Convert it"):
+            pc.fit(formula, old, model="ols").predict(as_text)

@@ -1,5 +1,6 @@
 """From a formula and a frame to y, X and the fixed effects."""
 
+from ._effects import clash_of_types, level_codes
 from ._evaluate import Reading, evaluate
 from ._recipe import Recipe, effects_for, regressors_for
 from ._scope import caller_names
@@ -10,7 +11,9 @@ __all__ = [
     "Recipe",
     "Terms",
     "caller_names",
+    "clash_of_types",
     "effects_for",
     "evaluate",
+    "level_codes",
     "regressors_for",
 ]

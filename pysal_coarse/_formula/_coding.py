@@ -1,7 +1,6 @@
 """From the values of factors to the columns of X: contrasts, products, redundant columns."""
 
 import functools
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools, Floats
+from ._formulaic import Contrasts, Term
 from ._values import is_binary, is_categorical, unwrapped
 
 _REDUNDANT = 1e-7  # the share of a column's length that the columns before it leave unexplained
@@ -19,56 +19,30 @@ def _is_column(value: Any) -> bool:
     return type(value) is pd.Series and value.dtype.kind in "biuf"
 
 
-def _factors(term: Any) -> tuple[str, ...]:
-    return tuple(part.expr for part in term.factors if part.eval_method.value != "literal")
-
-
-def _matrix(spec: Any, values: Mapping[str, Any], n: int) -> Any:
-    from formulaic.errors import DataMismatchWarning
-
-    rows = pd.DataFrame(index=pd.RangeIndex(n))
-    if spec.structure is not None:
-        return spec.get_model_matrix(rows, context=values)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", DataMismatchWarning)
-        return spec.get_model_matrix(rows, context=values)
-
-
 @dataclass(frozen=True)
 class Coding:
     """The ``factors`` and ``columns`` of each term but the constant.
 
-    ``spec`` is formulaic's record of the contrasts. It is None where every term is a
-    product of numeric columns, which needs none and is much quicker.
+    ``contrasts`` is None where every term is a product of numeric columns, which needs none
+    and is much quicker.
     """
 
     factors: dict[str, tuple[str, ...]]
     columns: dict[str, list[str]]
-    spec: Any
+    contrasts: Contrasts | None
 
     @classmethod
     def fit(
-        cls, terms: Sequence[Any], values: Mapping[str, Any], n: int
+        cls, terms: Sequence[Term], values: Mapping[str, Any], n: int
     ) -> tuple["Coding", Floats]:
-        """Learn the coding of formulaic's terms, the constant first, and return X too."""
-        from formulaic import Formula, ModelSpec
-        from formulaic.parser.types import Factor, Term
-
-        factors = {":".join(_factors(term)): _factors(term) for term in terms[1:]}
-        is_scaled = any(len(term.factors) > len(_factors(term)) for term in terms[1:])
+        """Learn the coding of the terms, the constant first, and return X too."""
+        factors = {term.label: term.names for term in terms[1:]}
+        is_scaled = any(term.is_scaled for term in terms[1:])
         if not is_scaled and all(_is_column(values[f]) for fs in factors.values() for f in fs):
             coding = cls(factors, {term: [term] for term in factors}, None)
             return coding, coding.matrix(values, n)
-
-        def looked_up(part: Any) -> Any:
-            is_number = part.eval_method.value == "literal"
-            return part if is_number else Factor(part.expr, eval_method="lookup")
-
-        formula = Formula([Term(map(looked_up, term.factors)) for term in terms])
-        matrix = _matrix(ModelSpec(formula, output="numpy", na_action="ignore"), values, n)
-        parts = matrix.model_spec.structure[1:]
-        columns = {":".join(_factors(part.term)): list(part.columns) for part in parts}
-        return cls(factors, columns, matrix.model_spec), np.asarray(matrix, dtype=float)[:, 1:]
+        contrasts, matrix = Contrasts.fit(terms, values, n)
+        return cls(factors, contrasts.columns(), contrasts), matrix[:, 1:]
 
     @property
     def names(self) -> list[str]:
@@ -77,28 +51,24 @@ class Coding:
 
     def subset(self, terms: Sequence[str]) -> "Coding":
         """Return the coding of some terms, with the columns that they have among all."""
-        spec = self.spec
-        if spec is not None:
-            from formulaic import Formula
-
-            parts = [part for part in spec.structure if ":".join(_factors(part.term)) in terms]
-            formula = Formula([part.term for part in parts], _ordering="none")
-            spec = spec.update(formula=formula, structure=parts)
+        contrasts = self.contrasts and self.contrasts.subset(terms)
         factors = {term: names for term, names in self.factors.items() if term in terms}
-        return Coding(factors, {term: self.columns[term] for term in factors}, spec)
+        return Coding(factors, {term: self.columns[term] for term in factors}, contrasts)
+
+    def categories(self, name: str) -> Sequence[Any] | None:
+        """Return a factor's categories, if it has any."""
+        return self.contrasts.categories(name) if self.contrasts else None
 
     def unseen(self, name: str, value: Any) -> Bools:
         """Mark the rows in which a factor has a category that no fitted row had."""
-        states = {} if self.spec is None else self.spec.encoder_state
-        levels = states.get(name, (None, {}))[1].get("categories")
-        if levels is None:
+        if (levels := self.categories(name)) is None:
             return np.zeros(len(unwrapped(value)), dtype=bool)
         return ~pd.Series(unwrapped(value)).isin(levels).to_numpy()
 
     def matrix(self, values: Mapping[str, Any], n: int) -> Floats:
         """Return the columns for n rows, in which every factor is defined."""
-        if self.spec is not None:
-            matrix = np.asarray(_matrix(self.spec, values, n), dtype=float)
+        if self.contrasts is not None:
+            matrix = self.contrasts.matrix(values, n)
             return matrix[:, matrix.shape[1] - len(self.names) :]
         matrix = np.empty((n, len(self.factors)), order="F")
         for position, names in enumerate(self.factors.values()):

@@ -15,9 +15,10 @@ from ._coding import Coding, redundant_columns
 from ._effects import effect_labels
 from ._errors import FormulaError, explained
 from ._expression import Expression
+from ._formulaic import Factor
 from ._recipe import Recipe, refuse_missing
 from ._scope import Resolved, Scope
-from ._syntax import Factor, read_regressors, read_sides
+from ._syntax import read_regressors, read_sides
 from ._terms import Terms
 from ._values import is_binary, is_categorical, plain, take, unwrapped
 

@@ -14,9 +14,10 @@ import pandas as pd
 
 from .._typing import Bools
 from ._errors import FormulaError
+from ._formulaic import STATE_KEYWORD, is_stateful, transforms
 from ._missing import Tracer
 from ._operators import HELPERS, with_helpers
-from ._scope import OWN_SCOPE, Resolved, transforms
+from ._scope import OWN_SCOPE, Resolved
 from ._values import ARRAYS, gaps, is_per_row, take, unwrapped
 
 _PROBE_ROWS = 16  # in each of two samples, on which a factor must give its fitted values
@@ -78,7 +79,7 @@ class _Run:
 
     def _learns(self, function: ast.expr) -> bool:
         called = self._names.get(function.id) if isinstance(function, ast.Name) else None
-        return getattr(called, "__is_stateful_transform__", False)
+        return is_stateful(called)
 
     def _reads_rows(self, node: ast.AST) -> bool:
         return any(getattr(part, "id", None) in self._inputs for part in ast.walk(node))
@@ -106,7 +107,7 @@ class _Run:
         if isinstance(new, ast.Call) and self._learns(new.func):
             key = ast.Constant(f"{new.col_offset}:{new.end_col_offset}")
             state = ast.Subscript(_name("_states"), key, ast.Load())
-            new.keywords.append(ast.keyword("_state", state))
+            new.keywords.append(ast.keyword(STATE_KEYWORD, state))
         if in_own_scope or not isinstance(node, ast.expr) or isinstance(node, _NOT_VALUES):
             return new
         self._parts.append(node)

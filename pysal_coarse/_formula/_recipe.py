@@ -10,7 +10,7 @@ import pandas as pd
 from .._checks import listing, name_rows
 from .._typing import Bools, Floats
 from ._coding import Coding
-from ._effects import effect_labels
+from ._effects import clash_of_types, effect_labels, level_codes
 from ._errors import FormulaError, explained
 from ._expression import Expression
 from ._scope import Scope, by_row, column_of
@@ -156,10 +156,15 @@ def _new_values(
     return values
 
 
-def _refuse_unseen(name: str, labels: Any, unseen: Bools, index: pd.Index) -> FormulaError:
+def _refuse_unseen(
+    name: str, known: Any, labels: Any, unseen: Bools, index: pd.Index
+) -> FormulaError:
+    new = pd.unique(labels[unseen])
+    clash = clash_of_types(known, new)
+    remedy = f"{clash} Convert it." if clash else " The fit says nothing of them; drop those rows."
     return FormulaError(
-        f"{name} has categories that no fitted row had, {listing(pd.unique(labels[unseen]))}, in "
-        f"{name_rows(index, unseen)}. The fit says nothing of them; drop those rows."
+        f"{name} has categories that no fitted row had, {listing(new)}, in "
+        f"{name_rows(index, unseen)}.{remedy}"
     )
 
 
@@ -173,7 +178,8 @@ def regressors_for(
     values = _new_values(recipe, recipe.factors, data, names, place or {})
     for name, value in values.items():
         if (unseen := recipe.coding.unseen(name, value)).any():
-            raise _refuse_unseen(name, np.asarray(unwrapped(value)), unseen, data.index)
+            known, labels = recipe.coding.categories(name), np.asarray(unwrapped(value))
+            raise _refuse_unseen(name, known, labels, unseen, data.index)
         if is_categorical(value) and name not in recipe.categorical:
             raise FormulaError(f"{name} held numbers in the fit, but is text here. Convert it.")
     with explained(recipe.formula):
@@ -195,8 +201,8 @@ def effects_for(recipe: Recipe, data: pd.DataFrame, names: Mapping[str, Any]) ->
     for name, (factors, known) in recipe.effects.items():
         values = _new_values(recipe, list(factors), data, names, {})
         labels = effect_labels(name, list(values.values()))
-        codes = known.get_indexer(labels.categories)[labels.codes]
+        codes = level_codes(known, labels.categories)[labels.codes]
         if (codes < 0).any():
-            raise _refuse_unseen(name, np.asarray(labels), codes < 0, data.index)
+            raise _refuse_unseen(name, known, np.asarray(labels), codes < 0, data.index)
         effects[name] = pd.Categorical.from_codes(codes, known)
     return pd.DataFrame(effects, pd.RangeIndex(len(data)))

@@ -13,6 +13,7 @@ import pandas as pd
 from .._checks import listing, suggestion
 from .._warnings import user_frame
 from ._errors import FormulaError
+from ._formulaic import transforms
 from ._syntax import QUOTED
 from ._values import ARRAYS, plain
 
@@ -28,13 +29,6 @@ def caller_names() -> dict[str, Any]:
     """Return the names in scope where the user called, for a formula to use."""
     frame = user_frame()[0]
     return {"np": np, "pd": pd} | ({**frame.f_globals, **frame.f_locals} if frame else {})
-
-
-def transforms() -> Mapping[str, Any]:
-    """Return formulaic's functions, such as C, center and bs."""
-    from formulaic.transforms import TRANSFORMS  # slow to import
-
-    return TRANSFORMS
 
 
 def column_of(data: pd.DataFrame, name: str) -> pd.Series:

@@ -11,17 +11,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._errors import FormulaError, explained
+from ._formulaic import Factor, Node, Term, expand, parse
 
 QUOTED = re.compile(r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
 _ALL_COLUMNS = re.compile(r"(^|[+\s(])\.($|[+\-*:^\s)])")
-
-
-@dataclass(frozen=True)
-class Factor:
-    """A column or a Python expression: its ``name`` in tables, and its ``code``."""
-
-    name: str
-    code: str
 
 
 @dataclass(frozen=True)
@@ -40,12 +33,12 @@ class Sides:
 
 @dataclass(frozen=True)
 class Regressors:
-    """formulaic's ``terms`` with the constant first, and the factors that they use.
+    """The ``terms`` with the constant first, and the factors that they use.
 
     ``ratios`` pairs the left factor of each ``a / b`` with the text of the whole.
     """
 
-    terms: tuple[Any, ...]
+    terms: tuple[Term, ...]
     factors: tuple[Factor, ...]
     ratios: tuple[tuple[str, str], ...]
 
@@ -61,28 +54,14 @@ def _split(text: str, marks: str) -> list[str]:
     return [*parts, text[start:].strip()]
 
 
-def _tree(text: str) -> Any:
-    from formulaic.parser import DefaultFormulaParser  # slow to import
-
-    return DefaultFormulaParser(include_intercept=False).get_ast(text)
-
-
-def _is_leaf(node: Any) -> bool:
-    return not hasattr(node, "operator")
-
-
-def _factor(part: Any) -> Factor:
-    return Factor(part.expr, f"`{part.expr}`" if part.eval_method.value == "lookup" else part.expr)
-
-
 def _lone_factor(text: str) -> Factor | None:
     """Return the factor that the text is, or None if it is a number or joins several."""
     if len(_split(text, "+-*/^:<>=&%")) > 1:
         return None
-    node = _tree(text)
-    if node is None or not _is_leaf(node) or node.kind.value == "value":
+    node = parse(text)
+    if node is None or not node.is_leaf or node.is_number:
         return None
-    return _factor(node.to_factor())
+    return node.factor()
 
 
 def _effects(text: str) -> tuple[tuple[Factor, ...], ...]:
@@ -132,12 +111,12 @@ def _read_sides(formula: str) -> Sides:
         return Sides(response, regressors or "1", _effects(effects[0]) if effects else ())
 
 
-def _spell(node: Any, least: float = 0) -> str:
+def _spell(node: Node, least: float = 0) -> str:
     """Write a node out, in brackets if it binds less tightly than ``least``."""
-    if _is_leaf(node):
-        is_odd = node.kind.value == "name" and not node.token.isidentifier()
+    if node.is_leaf:
+        is_odd = node.is_name and not node.token.isidentifier()
         return f"`{node.token}`" if is_odd else node.token
-    symbol, precedence = node.operator.symbol.replace("^", "**"), node.operator.precedence
+    symbol, precedence = node.symbol.replace("^", "**"), node.precedence
     if len(node.args) < 2:
         text = symbol + "".join(_spell(arg, precedence + 1) for arg in node.args)
     else:
@@ -147,70 +126,59 @@ def _spell(node: Any, least: float = 0) -> str:
     return f"({text})" if precedence < least else text
 
 
-def _nodes(root: Any) -> Iterator[Any]:
+def _nodes(root: Node | None) -> Iterator[Node]:
     pending = [root]
     while pending:
         node = pending.pop()
-        if node is not None and not _is_leaf(node):
+        if node is not None and not node.is_leaf:
             yield node
             pending.extend(node.args)
 
 
-def _multiplied(node: Any) -> list[str]:
+def _multiplied(node: Node) -> list[str]:
     """List the operands of a chain of products."""
-    if _is_leaf(node) or node.operator.symbol not in "*:":
+    if node.is_leaf or node.symbol not in "*:":
         return [_spell(node)]
     return [name for arg in node.args for name in _multiplied(arg)]
 
 
-def _misreading(node: Any, columns: tuple[str, ...]) -> str | None:
+def _misreading(node: Node, columns: tuple[str, ...]) -> str | None:
     """Say what the grammar makes of an operation, if that cannot be what was meant."""
 
-    def terms(side: Any) -> set[frozenset[str]]:
-        found = _terms(_spell(side), columns)
-        return {frozenset(factor.expr for factor in term.factors) for term in found if term.degree}
+    def terms(side: Node) -> set[frozenset[str]]:
+        return {frozenset(term.names) for term in expand(_spell(side), columns) if term.names}
 
-    def is_number(side: Any) -> bool:
-        return _is_leaf(side) and side.kind.value == "value"
-
-    symbol, last = node.operator.symbol, node.args[-1] if node.args else None
+    symbol = node.symbol
     if symbol in ("**", "^"):
-        leaves = [arg for part in _nodes(node.args[0]) for arg in part.args if _is_leaf(arg)]
-        if is_number(node.args[0]) or any(map(is_number, leaves)) or len(terms(node.args[0])) < 2:
+        leaves = [arg for part in _nodes(node.args[0]) for arg in part.args if arg.is_leaf]
+        if (
+            node.args[0].is_number
+            or any(arg.is_number for arg in leaves)
+            or len(terms(node.args[0])) < 2
+        ):
             return "crosses a term with itself, which leaves it as it is"
-    if symbol in ("*", "/") and any(map(is_number, node.args)):
+    if symbol in ("*", "/") and any(arg.is_number for arg in node.args):
         return "joins terms, and does not scale them"
     if symbol in ("*", ":"):
         operands = [name for name in _multiplied(node) if not name.startswith("(")]
         if len(set(operands)) < len(operands) and all(len(terms(arg)) for arg in node.args):
             return "crosses a term with itself, which leaves it as it is"
-    if symbol == "-" and _spell(last) != "1":
+    if symbol == "-" and _spell(last := node.args[-1]) != "1":
         before = node.args[0] if len(node.args) == 2 else None
         if before is not None and _ALL_COLUMNS.search(_spell(before)):
             return None
-        if (
-            before is None
-            or is_number(before)
-            or is_number(last)
-            or not terms(before) & terms(last)
-        ):
+        if before is None or before.is_number or last.is_number or not terms(before) & terms(last):
             return "removes a term that is not there, and subtracts nothing"
     return None
 
 
-def _terms(text: str, columns: tuple[str, ...]) -> list[Any]:
-    from formulaic import Formula
-
-    return list(Formula(text, _context={"__formulaic_variables_available__": columns}))
-
-
-def _arithmetic(node: Any) -> str:
+def _arithmetic(node: Node) -> str:
     """Write an operation as it would stand in ``I()``, without the terms added before it."""
-    if node.operator.symbol == "-" and len(node.args) == 2:
+    if node.symbol == "-" and len(node.args) == 2:
         before = node.args[0]
-        while not _is_leaf(before) and before.operator.symbol == "+":
+        while not before.is_leaf and before.symbol == "+":
             before = before.args[-1]
-        return f"{_spell(before)} - {_spell(node.args[1], node.operator.precedence + 1)}"
+        return f"{_spell(before)} - {_spell(node.args[1], node.precedence + 1)}"
     operands = _multiplied(node)
     if len(operands) > 1 and len(set(operands)) == 1:
         return f"{operands[0]}**{len(operands)}"
@@ -229,19 +197,19 @@ def read_regressors(formula: str, columns: tuple[str, ...] = ()) -> Regressors:
     with explained(formula):
         if re.fullmatch(r"0|0\s*\+.*|.*\+\s*0", text, re.DOTALL):
             _refuse_no_constant()
-        for node in _nodes(_tree(text)):
+        for node in _nodes(parse(text)):
             if fault := _misreading(node, columns):
                 raise FormulaError(
-                    f"In the formula {formula!r}, {node.operator.symbol!r} {fault}. For "
+                    f"In the formula {formula!r}, {node.symbol!r} {fault}. For "
                     f"arithmetic, write I({_arithmetic(node)})."
                 )
-            if node.operator.symbol == "/" and _is_leaf(node.args[0]):
+            if node.symbol == "/" and node.args[0].is_leaf:
                 ratios.append((node.args[0].token, _spell(node)))
-        terms = _terms(text, columns)
-    if not terms or terms[0].degree:
+        terms = expand(text, columns)
+    if not terms or terms[0].factors:
         _refuse_no_constant()
-    parts = [part for term in terms for part in term.factors if part.eval_method.value != "literal"]
-    return Regressors(tuple(terms), tuple(dict.fromkeys(map(_factor, parts))), tuple(ratios))
+    factors = dict.fromkeys(factor for term in terms for factor in term.factors)
+    return Regressors(tuple(terms), tuple(factors), tuple(ratios))
 
 
 def _refuse_no_constant() -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.api import types
 
 from .._typing import Bools
+from ._formulaic import contents, kind_of
 
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
 ARRAYS = (np.ndarray, pd.Series, pd.DataFrame, pd.Index, pd.api.extensions.ExtensionArray)
@@ -37,8 +38,8 @@ def take(values: Any, rows: Any) -> Any:
 
 def unwrapped(value: Any) -> Any:
     """Return the array behind a transform's result; a spline's columns become a matrix."""
-    if hasattr(value, "__formulaic_metadata__"):
-        value = value.__wrapped__
+    if kind_of(value) is not None:
+        value = contents(value)
         value = np.asarray(value) if isinstance(value, list) else value
     if isinstance(value, dict):
         columns = [column for key, column in value.items() if not str(key).startswith("__")]
@@ -54,8 +55,8 @@ def is_per_row(value: Any, n: int) -> bool:
 
 def is_categorical(value: Any) -> bool:
     """Tell whether a factor's value is coded by contrasts."""
-    if hasattr(value, "__formulaic_metadata__"):
-        return value.__formulaic_metadata__.kind.value == "categorical"
+    if (kind := kind_of(value)) is not None:
+        return kind == "categorical"
     return isinstance(value, pd.Series) and value.dtype.kind == "O"
 
 

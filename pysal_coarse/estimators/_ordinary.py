@@ -1,4 +1,4 @@
-"""One fit at one placing of the rows, which is all that a baseline makes."""
+"""One fit with each row at one place, which is all that a baseline makes."""
 
 import functools
 from dataclasses import replace

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from .._checks import listing
+from .._formula import clash_of_types, level_codes
 from .._random import stream
 from .._typing import Bools, Floats, Ints
 
@@ -26,20 +27,12 @@ def _dummies(columns: Ints, width: int) -> sparse.csr_array:
 
 
 def _codes(name: str, levels: pd.Index, values: pd.Series) -> Ints:
-    """Return each value's position among the levels. The text "2019" is the number 2019."""
-    known, given = levels.astype(object), pd.Index(values.astype(object), dtype=object)
-    codes = known.get_indexer(given)
-    text = [pd.api.types.is_string_dtype(each) for each in (known, given)]
-    if (codes < 0).any() and text[0] != text[1]:
-        numbers = pd.Index(pd.to_numeric(known, errors="coerce"))
-        if numbers.is_unique and not numbers.hasnans:
-            codes = numbers.get_indexer(pd.Index(pd.to_numeric(given, errors="coerce")))
-    if (unknown := given[codes < 0].unique()).size:
-        fitted, new = type(known[0]).__name__, type(unknown[0]).__name__
-        types = f" It is of type {new}, and the fitted levels of type {fitted}." * (fitted != new)
+    codes = level_codes(levels, values)
+    if (unknown := values[codes < 0].unique()).size:
         raise ValueError(
             f"The fixed effect {name!r} has no estimate for the level {listing(unknown)}, which "
-            f"no fitted row had.{types} Drop those rows, or give them a level that was fitted."
+            f"no fitted row had.{clash_of_types(levels, unknown)} Drop those rows, or give them "
+            "a level that was fitted."
         )
     return codes
 

@@ -25,7 +25,7 @@ def _gaussian(n: int, terms: Floats, lam: float) -> float:
     return gaussian(n, gram[-1, -1] - theta @ gram[:-1, -1])
 
 
-class _Profile:
+class _ErrorProfile:
     """The model at any lambda, with the other parameters at their best."""
 
     def __init__(self, sample: Sample, lagged: Sequence[int]) -> None:
@@ -67,7 +67,7 @@ class _Profile:
 
 def fit(sample: Sample, lagged: Sequence[int]) -> Fit:
     """Fit by maximum likelihood, or as the design asks. The information is block-diagonal."""
-    profile, design, matrix = _Profile(sample, lagged), sample.design, sample.matrix
+    profile, design, matrix = _ErrorProfile(sample, lagged), sample.design, sample.matrix
     regression, root = profile.regression, profile.solve()
     lam, products = root.rho, profile.filtered.products(root.rho)
     theta, effects, left = profile.least_squares(products)

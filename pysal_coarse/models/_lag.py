@@ -17,7 +17,7 @@ from .algebra._traces import Spectrum
 _TOLERANCE, _LOOSE_TOLERANCE = 1e-10, 3e-3
 
 
-class _Profile:
+class _LagProfile:
     """The likelihood in rho, with the other parameters at their best."""
 
     def __init__(self, sample: Sample, lagged: Sequence[int]) -> None:
@@ -62,7 +62,7 @@ class _Profile:
 
 def highest_likelihood(sample: Sample, spectrum: Spectrum) -> float:
     """Return the maximum of the log-likelihood, for a search among weights."""
-    profile = _Profile(sample, ())
+    profile = _LagProfile(sample, ())
     # Plain likelihood would favour the weights whose rho the fixed effects bias most.
     absorbed = profile.projection.rough_spectrum() if sample.design.reml else None
 
@@ -74,7 +74,7 @@ def highest_likelihood(sample: Sample, spectrum: Spectrum) -> float:
     return profile.regression.logll(profile.squares(rho), log_det(rho))
 
 
-def _expected_products(profile: _Profile, lagged_mean: Floats) -> Products:
+def _expected_products(profile: _LagProfile, lagged_mean: Floats) -> Products:
     """Return the products of the regressors and ``E[Wy]``."""
     regression, k = profile.regression, profile.regression.k
     gram, on_dummies = profile.gram[:-1, :-1].copy(), profile.on_dummies[:, :-1].copy()
@@ -90,7 +90,7 @@ def _expected_products(profile: _Profile, lagged_mean: Floats) -> Products:
 
 def fit(sample: Sample, lagged: Sequence[int]) -> Fit:
     """Fit by maximum likelihood, or as the design asks, with the expected information."""
-    profile, design, matrix = _Profile(sample, lagged), sample.design, sample.matrix
+    profile, design, matrix = _LagProfile(sample, lagged), sample.design, sample.matrix
     regression, root = profile.regression, profile.solve()
     rho = root.rho
     theta, sig2 = profile.slopes @ (1.0, -rho), profile.squares(rho) / regression.divisor

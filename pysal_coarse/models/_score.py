@@ -102,8 +102,8 @@ def _centre(projection: Projection, rho: float, trace: float) -> Floats:
     """Return the centre, as one value or one for each row, given ``tr G``."""
     sample, design = projection.sample, projection.sample.design
     if design.vcov.kind == "iid":
-        absorbed = _absorbed(projection, rho) if design.reml else 0.0
-        return np.array([(trace - absorbed) / projection.regression.divisor])
+        seen = trace - _absorbed(projection, rho) if design.reml else trace
+        return np.array([seen / projection.regression.divisor])
     spillover = Spillover(sample, rho)
     diagonal = _diagonal(sample, spillover, rho, trace)
     if not design.reml:

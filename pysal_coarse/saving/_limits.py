@@ -3,26 +3,26 @@
 import math
 import re
 from collections.abc import Callable
-from typing import Any
 
 import pandas as pd
 
-from .._formula._syntax import _is_leaf, _tree, read_sides
+from .._formula._formulaic import Node, parse
+from .._formula._syntax import read_sides
 
 # At these limits a formula is expanded in about a second.
 _MOST = {"characters": 5_000, "terms": 1_000, "columns": 10_000}
 _SPLINE = re.compile(r"\b(?:bs|cr|cs|cc|poly)\s*\(")
 
 
-def _bound(node: Any, of_factor: Callable[[str], float], n_columns: int) -> float:
+def _bound(node: Node | None, of_factor: Callable[[str], float], n_columns: int) -> float:
     """Bound the sum, over the terms that a node expands to, of the product of their factors."""
-    if node is None or _is_leaf(node):
+    if node is None or node.is_leaf:
         return 1.0 if node is None else of_factor(node.token)
-    sizes, symbol = [_bound(arg, of_factor, n_columns) for arg in node.args], node.operator.symbol
+    sizes, symbol = [_bound(arg, of_factor, n_columns) for arg in node.args], node.symbol
     if symbol == ".":
         return float(n_columns)
     if symbol in ("**", "^"):
-        power = float(node.args[1].token) if _is_leaf(node.args[1]) else math.inf
+        power = float(node.args[1].token) if node.args[1].is_leaf else math.inf
         return max(sizes[0], 2.0) ** power
     if symbol in ("+", "-"):
         return sum(sizes)
@@ -47,7 +47,7 @@ def _excess(formula: str, data: pd.DataFrame) -> str | None:
     if len(formula) > _MOST["characters"]:
         return "characters"
     try:
-        tree, n_columns = _tree(read_sides(formula).regressors), len(data.columns)
+        tree, n_columns = parse(read_sides(formula).regressors), len(data.columns)
     except Exception:  # whatever the parser raises; reading the formula reports it
         return None
     try:
