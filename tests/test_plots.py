@@ -9,6 +9,12 @@ from pysal_coarse.plot._sites import site_weights
 from . import dense
 
 
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
+
+
 def test_every_plot_draws_on_the_given_axes(models, data, regions):
     model, place = models["cmi"], {"region": "region", "regions": regions}
     check = pc.holdout("y ~ x1", data, bandwidth=0.5, methods=["cip"], n_masks=2, seed=0, **place)
@@ -22,6 +28,8 @@ def test_every_plot_draws_on_the_given_axes(models, data, regions):
         (pc.plot.location, model, data.geometry.isna().idxmax()),
         (pc.plot.coefficients, models, "x1"),
         (pc.plot.impacts, models),
+        *((plot, each) for plot in (pc.plot.residuals, pc.plot.moran) for each in models.values()),
+        *((pc.plot.spillover, each, data[:9].assign(x1=9)) for each in models.values()),
         *((pc.plot.convergence, models[method]) for method in ("cmi", "fullml", "dme")),
         (pc.plot.bandwidth, pc.bandwidth_profile("y ~ x1", data, [0.3, 0.5]), "rho"),
         (pc.plot.holdout, check),
@@ -62,3 +70,64 @@ def test_site_weights_follow_the_lag_models_errors(models, data, rng):
     assert site_weights(model._estimate, row, sites) == pytest.approx(
         wanted / wanted.sum(), abs=1e-4
     )
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_plots_take_an_imputation(data, regions):
+    options = {"region": "region", "regions": regions, "n_imputations": 8, "seed": 0, "n_jobs": 1}
+    places, row = pc.impute("y ~ x1 + x2", data, k=5, **options), data.geometry.isna().idxmax()
+    for plot in (pc.plot.data, pc.plot.intensity, pc.plot.residuals, pc.plot.impacts):
+        assert plot(places).has_data()
+    assert {"Located rows", "Given y and x"} <= set(legend(pc.plot.location(places, row)))
+    assert "branches" in legend(pc.plot.convergence(places))[0]
+    wanted = places.fit(model="ols").moran()["I"].mean()
+    assert legend(pc.plot.moran(places))[-1] == f"Moran's I = {wanted:.3f}"
+    with pytest.raises(TypeError, match="fitted model or an imputation"):
+        pc.plot.residuals(data)
+
+
+def test_no_model_is_dropped_from_a_plot_of_coefficients(whole):
+    fits = {name: pc.fit("y ~ x1", whole, model=name, k=5) for name in ("lag", "ols", "error")}
+    ax = pc.plot.coefficients(fits)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["lag", "ols", "error (lambda)"]
+    assert list(ax.lines[0].get_xdata()[::2]) == [fits["lag"].rho, fits["error"].lam]
+    assert [text.get_text() for text in ax.texts] == ["no rho or lambda in this model"]
+    assert [text.get_text() for text in pc.plot.impacts(fits).texts] == ["0 in this model"] * 2
+    slope = pc.plot.impacts(fits["ols"]).lines[0].get_xdata()[0]
+    assert slope == pytest.approx(fits["ols"].betas[1, 0])
+
+
+def shown(ax):
+    """Return the coloured dots' values, by their coordinates."""
+    dots = next(each for each in ax.collections if each.get_array() is not None)
+    return dict(zip(map(tuple, dots.get_offsets().tolist()), dots.get_array(), strict=True))
+
+
+@pytest.mark.parametrize("method", ["cip", "srem"])
+def test_maps_show_each_rows_value_at_its_point(fit, data, method):
+    model, located = fit(data, method=method), data[data.geometry.notna()]
+    points, changed = (
+        list(map(tuple, located.get_coordinates().to_numpy())),
+        located[:3].assign(x1=9),
+    )
+    for ax, values in [
+        (pc.plot.residuals(model), model.to_frame()["u"]),
+        (pc.plot.spillover(model, changed), model.counterfactual(changed)["spillover"]),
+    ]:
+        assert shown(ax) == pytest.approx(dict(zip(points, values[located.index], strict=True)))
+    with pytest.raises(ValueError, match="0 in every row"):
+        pc.plot.spillover(model, data)
+    with pytest.raises(ValueError, match="part='change'"):
+        pc.plot.spillover(fit(data, model="error"), changed)
+
+
+def test_a_peaked_intensity_gets_a_log_scale(data, regions):
+    def scale(intensity, **options):
+        w = pc.CoarseW(data, "region", regions, k=5, intensity=intensity)
+        return type(pc.plot.intensity(w, **options).images[0].norm).__name__
+
+    assert scale(lambda x, y: np.exp(-x)) == "LogNorm"
+    assert scale(lambda x, y: np.exp(-x), log=False) == scale(lambda x, y: 20 + x) == "Normalize"

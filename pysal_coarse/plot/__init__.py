@@ -1,7 +1,10 @@
 """Figures. Each function takes a matplotlib ``ax``, or makes one, and returns it."""
 
-from ._estimates import bandwidth, coefficients, convergence, holdout, impacts, study
-from ._maps import data, intensity, location
+from ._convergence import convergence
+from ._estimates import bandwidth, coefficients, holdout, impacts, study
+from ._location import location
+from ._maps import data, intensity
+from ._rows import moran, residuals, spillover
 
 __all__ = [
     "bandwidth",
@@ -12,5 +15,8 @@ __all__ = [
     "impacts",
     "intensity",
     "location",
+    "moran",
+    "residuals",
+    "spillover",
     "study",
 ]

@@ -1,4 +1,4 @@
-"""Figures of estimates: side by side, along a run, and over masks or replications."""
+"""Figures of estimates: side by side, and over bandwidths, masks or replications."""
 
 from typing import Any
 
@@ -7,10 +7,13 @@ import pandas as pd
 
 from .._checks import check_choice, listing
 from .._random import stream
-from ..results._comparison import Comparison, as_comparison
-from ..results._impacts import KINDS
+from ..api._imputation import Imputation
+from ..results._coefficients import RATIOS
+from ..results._comparison import Comparison
+from ..results._impacts import KINDS, of_kind
 from ..results._result import Result
 from ..study._gaps import Holdout
+from ._sources import compared
 from ._style import BLUE, GREY, ORANGE, axes, plain
 
 
@@ -34,55 +37,76 @@ def _or_next_best(variable: str, table: pd.DataFrame) -> str:
     return "lambda" if "lambda" in known else [*slopes, "CONSTANT"][0]
 
 
-def _intervals(ax: Any, labels: Any, values: pd.DataFrame, what: str) -> Any:
-    estimate, lower, upper = values.to_numpy().T
-    ax = axes(ax, (6.4, 1.2 + 0.4 * len(estimate)))
-    ax.errorbar(
-        estimate,
-        np.arange(len(estimate)),
-        xerr=(estimate - lower, upper - estimate),
-        fmt="o",
-        color=BLUE,
-        capsize=3,
-    )
-    ax.set_yticks(range(len(estimate)), [plain(label) for label in labels])
-    ax.set(
-        xlabel=f"{plain(what)}, with its 95% interval",
-        ylabel="Estimator",
-        ylim=(len(estimate) - 0.5, -0.5),
-    )
+def _intervals(ax: Any, rows: pd.DataFrame, what: str, no_effect: float = 0.0) -> Any:
+    """Draw each row's estimate and interval, or else its ``remark``, beside its label."""
+    ax, levels = axes(ax, (6.4, 1.2 + 0.4 * len(rows))), np.arange(len(rows))
+    estimate, lower, upper = rows[["estimate", "lower", "upper"]].to_numpy(float).T
+    reach = (estimate - lower, upper - estimate)
+    ax.errorbar(estimate, levels, xerr=reach, fmt="o", color=BLUE, capsize=3)
+    for level, remark in zip(levels, rows["remark"], strict=True):
+        if remark:
+            look = {"color": GREY, "style": "italic", "va": "center", "fontsize": "small"}
+            ax.text(0.02, level, plain(remark), transform=ax.get_yaxis_transform(), **look)
+    if ax.get_xlim()[0] < no_effect < ax.get_xlim()[1]:
+        ax.axvline(no_effect, color=GREY, linewidth=0.8)
+    ax.set_yticks(levels, [plain(label) for label in rows.index])
+    ax.set(xlabel=f"{plain(what)}, with its 95% interval", ylabel="Fit")
+    ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.grid(axis="x", alpha=0.3)
     return ax
+
+
+def _of_each(models: Comparison, rows: pd.DataFrame, absent: str) -> pd.DataFrame:
+    """Give every model a row, with a remark where it has no estimate or no interval."""
+    rows = rows.set_index("model").reindex(list(models.models))
+    cases = {
+        absent: rows["estimate"].isna(),
+        "no interval": rows["std_err"].isna(),
+        "0 in this model": rows["std_err"] == 0,
+    }
+    remark = np.select(list(cases.values()), list(cases), "")
+    return rows.assign(remark=remark, estimate=rows["estimate"].mask(rows["std_err"] == 0))
 
 
 def _response(models: Comparison) -> str:
     return str(next(iter(models.models.values())).name_y)
 
 
-def coefficients(models: Any, variable: str = "rho", ax: Any = None) -> Any:
+def coefficients(
+    models: Any, variable: str = "rho", ax: Any = None, *, exponentiate: bool = False
+) -> Any:
     """Show one coefficient of several models, with intervals.
+
+    A model that lacks it keeps its row, which says so.
 
     Parameters
     ----------
-    models : Comparison, or fitted models as :func:`~pysal_coarse.compare` takes them
+    models : Comparison, Imputation, or fitted models as :func:`~pysal_coarse.compare` takes them
     variable : str, default "rho"
-        The coefficient's name. Where no model has rho, the default shows lambda, or
-        else the first slope.
+        The coefficient's name. The default shows lambda for an error model, and the first
+        slope where no model has either.
     ax : matplotlib.axes.Axes, optional
+    exponentiate : bool, default False
+        Show odds or rate ratios.
 
     Examples
     --------
     >>> ax = pc.plot.coefficients(pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400))
     """
-    models = as_comparison(models)
-    table = models.tidy().reset_index()
+    models = compared(models)
+    table = models.tidy(exponentiate=exponentiate).reset_index()
     variable, rows = _one(table, "variable", _or_next_best(variable, table))
-    what = (
-        variable
-        if variable in ("rho", "lambda", "CONSTANT")
-        else f"Change in {_response(models)} per unit of {variable}"
-    )
-    return _intervals(ax, rows["model"], rows[["estimate", "lower", "upper"]], what)
+    what = variable if variable in ("rho", "lambda", "CONSTANT") else f"Coefficient of {variable}"
+    if exponentiate:
+        kinds = dict.fromkeys(RATIOS[model._link] for model in models.models.values())
+        what = f"{' or '.join(kinds).replace('ratios', 'ratio').capitalize()} of {variable}"
+    lambdas = table[(table["variable"] == "lambda") & ~table["model"].isin(rows["model"])]
+    if variable != "rho" or lambdas.empty:
+        rows = _of_each(models, rows, f"no {variable} in this model")
+        return _intervals(ax, rows, what, float(exponentiate))
+    rows = _of_each(models, pd.concat([rows, lambdas]), "no rho or lambda in this model")
+    rows = rows.rename(index={label: f"{label} (lambda)" for label in lambdas["model"]})
+    return _intervals(ax, rows, "rho or lambda")
 
 
 def impacts(
@@ -92,75 +116,24 @@ def impacts(
 
     Parameters
     ----------
-    models : Comparison, or fitted models as :func:`~pysal_coarse.compare` takes them
+    models : Comparison, Imputation, or fitted models as :func:`~pysal_coarse.compare` takes them
     variable : str, optional
         The regressor; by default the first.
     kind : {"direct", "indirect", "total"}, default "indirect"
+        Where no model has spillovers, the average marginal effect is shown.
     ax : matplotlib.axes.Axes, optional
 
     Examples
     --------
     >>> ax = pc.plot.impacts(pc.fit("price ~ size", pc.datasets.athens(), bandwidth=400))
     """
-    models, kind = as_comparison(models), check_choice("kind", kind, KINDS)
-    variable, rows = _one(models.impacts().reset_index(), "variable", variable)
-    what = f"{kind.capitalize()} impact on {_response(models)} per unit of {variable}"
-    return _intervals(ax, rows["model"], rows[[kind, f"{kind}_lower", f"{kind}_upper"]], what)
-
-
-def convergence(model: Result, ax: Any = None) -> Any:
-    """Show rho along DME's search, FullML's chains or CalibratedMI's imputations.
-
-    The imputations serve every model, and are watched through the lag model's rho.
-
-    Parameters
-    ----------
-    model : Result
-    ax : matplotlib.axes.Axes, optional
-
-    Examples
-    --------
-    >>> data, regions = pc.study.scenario("A").simulate(seed=0)
-    >>> model = pc.fit("y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, seed=0)
-    >>> ax = pc.plot.convergence(model)
-    """
-    if not isinstance(model, Result):
-        raise TypeError(f"Pass a fitted model, not {type(model).__name__}.")
-    if (trace := model.trace) is None:
-        raise ValueError(
-            "This fit has no trace. DME, FullML and CalibratedMI keep one if rows are coarsened."
-        )
-    ax = axes(ax)
-    if "chain" in trace:
-        for chain, path in trace.groupby("chain"):
-            ax.plot(path["iteration"], path["rho"], color=(BLUE, ORANGE)[chain % 2], linewidth=0.8)
-        ax.axvspan(
-            0,
-            trace.loc[trace["warmup"], "iteration"].max(),
-            color=GREY,
-            alpha=0.12,
-            label="Warm-up",
-        )
-    else:
-        ax.plot(
-            trace["iteration"], trace["rho"], color=BLUE, marker=".", label="Centre of the search"
-        )
-        reach = 2 * trace["rho_spread"]
-        ax.fill_between(
-            trace["iteration"],
-            trace["rho"] - reach,
-            trace["rho"] + reach,
-            color=BLUE,
-            alpha=0.2,
-            label="± 2 sd",
-        )
-    if model.model == "lag":
-        ax.axhline(model.rho, color="black", linestyle="--", linewidth=1, label="Estimate")
-    label = "rho" if model.model == "lag" else "rho of the lag model"
-    ax.set(xlabel="Iteration", ylabel=label, title=model._label)
-    ax.locator_params(axis="x", integer=True)
-    ax.legend()
-    return ax
+    models, kind = compared(models), check_choice("kind", kind, KINDS)
+    name = f"{kind.capitalize()} impact"
+    if not models._has_spillovers():
+        kind, name = "total", "Marginal effect"
+    variable, rows = _one(of_kind(models.impacts(), kind).reset_index(), "variable", variable)
+    rows = _of_each(models, rows, f"no impact of {variable} is known for this model")
+    return _intervals(ax, rows, f"{name} of {variable} on {_response(models)}")
 
 
 def bandwidth(profile: Any, column: str = "logll", ax: Any = None) -> Any:
@@ -168,7 +141,7 @@ def bandwidth(profile: Any, column: str = "logll", ax: Any = None) -> Any:
 
     Parameters
     ----------
-    profile : pandas.DataFrame or Result
+    profile : pandas.DataFrame, Result or Imputation
         The output of :func:`~pysal_coarse.bandwidth_profile`, or a model that chose
         its bandwidth or k.
     column : str, default "logll"
@@ -180,10 +153,11 @@ def bandwidth(profile: Any, column: str = "logll", ax: Any = None) -> Any:
     >>> data, _ = pc.study.scenario("A").simulate(seed=0)
     >>> ax = pc.plot.bandwidth(pc.bandwidth_profile("y ~ x1 + x2", data))
     """
+    profile = profile.fit() if isinstance(profile, Imputation) else profile
     profile = profile.bandwidth_profile if isinstance(profile, Result) else profile
     if profile is None:
         raise ValueError(
-            "This model was given its bandwidth or k. Pass the output of pc.bandwidth_profile."
+            "This model did not choose a bandwidth or k. Pass the output of pc.bandwidth_profile."
         )
     if column not in profile:
         raise ValueError(

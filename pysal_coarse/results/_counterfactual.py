@@ -24,7 +24,7 @@ _ROUNDING = 1e-12  # of a regressor's size; evaluating a formula anew may differ
 _MOVED = 1e-5  # of the data's width
 
 
-def _in_users_order(estimate: Estimate) -> tuple[Ints, pd.Index]:
+def in_users_order(estimate: Estimate) -> tuple[Ints, pd.Index]:
     """Return the order in which the user gave the fitted rows, and their labels in it."""
     source, rows = estimate.problem.source, fitted_positions(estimate)
     positions = rows if source.position is None else source.position[rows]
@@ -87,7 +87,7 @@ class _Change:
             if problem.source.recipe is None:
                 self._x = given_x(estimate, self._table, None)
         elif isinstance(changed, np.ndarray | list):
-            self._rows, index = _in_users_order(estimate)
+            self._rows, index = in_users_order(estimate)
             self._table = pd.DataFrame(index=index)
             self._x = given_x(estimate, self._table, changed)
         else:
@@ -181,7 +181,7 @@ def counterfactual(
     mean, std_err, (order, index) = (
         by_draw.mean(axis=0),
         np.sqrt(variance),
-        _in_users_order(estimate),
+        in_users_order(estimate),
     )
     margin, own = _rubin.half_width(std_err, df, alpha), own.mean(axis=0)
     table = {"change": mean, "std_err": std_err, "lower": mean - margin, "upper": mean + margin}
