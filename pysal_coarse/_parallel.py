@@ -5,15 +5,12 @@ import functools
 import numbers
 import sys
 import threading
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any, Self, TypeVar
 
-import cloudpickle
 import joblib
-from joblib.parallel import LokyBackend, MultiprocessingBackend, SequentialBackend, ThreadingBackend
+from joblib.parallel import ThreadingBackend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
@@ -22,8 +19,6 @@ _Result = TypeVar("_Result")
 # Each thread holds its own copy of W, so the default stops short of a large machine.
 _MOST_DEFAULT_THREADS = 4
 _SECONDS_BEFORE_BAR = 2.0
-_LOCAL_BACKENDS = (SequentialBackend, ThreadingBackend, LokyBackend, MultiprocessingBackend)
-_TASKS_PER_JOB = 8  # in one batch: enough to keep all jobs busy, while progress still shows
 
 
 class _OneBlasThread:
@@ -92,51 +87,8 @@ def _run(task: Callable[[Any], _Result], item: Any, stop: _StopFlag) -> _Result:
         _TASK.stop = outer
 
 
-def _run_here(task: Callable[[Any], _Result], items: list[Any]) -> Generator[_Result, None, None]:
-    for item in items:
-        yield _run(task, item, _StopFlag())
-
-
-def _run_in_threads(
-    task: Callable[[Any], _Result], items: list[Any], n_threads: int
-) -> Generator[_Result, None, None]:
-    """Use a plain pool, since joblib's looks for results only every 10 ms."""
-    stop, pool = _StopFlag(), ThreadPoolExecutor(n_threads)
-    try:
-        pending = deque(
-            pool.submit(contextvars.copy_context().run, _run, task, item, stop) for item in items
-        )
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _run_pickled(task: bytes, item: bytes) -> bytes:
-    return cloudpickle.dumps(_run(cloudpickle.loads(task), cloudpickle.loads(item), _StopFlag()))
-
-
-def _run_in_batches(
-    task: Callable[[Any], _Result], items: list[Any], n_jobs: int
-) -> Generator[_Result, None, None]:
-    """Serve a backend that, like multiprocessing, neither streams results nor sends lambdas."""
-    pickled, size = cloudpickle.dumps(task), _TASKS_PER_JOB * joblib.effective_n_jobs(n_jobs)
-    with joblib.Parallel(n_jobs) as spread:
-        for first in range(0, len(items), size):
-            batch = map(cloudpickle.dumps, items[first : first + size])
-            results = spread(joblib.delayed(_run_pickled)(pickled, item) for item in batch)
-            yield from map(cloudpickle.loads, results)
-
-
-def _run_on_backend(
-    task: Callable[[Any], _Result], items: list[Any], n_jobs: int, prefer: str
-) -> Generator[_Result, None, None]:
-    stop, spread = _StopFlag(), joblib.Parallel(n_jobs, prefer=prefer, return_as="generator")
-    try:
-        yield from spread(joblib.delayed(_run)(task, item, stop) for item in items)
-    finally:
-        stop.set()
+def _in_context(context: contextvars.Context, task: Callable[[Any], _Result], item: Any) -> _Result:
+    return context.copy().run(task, item)
 
 
 class Workers:
@@ -190,15 +142,20 @@ class Workers:
         self, task: Callable[[Any], _Result], items: list[Any]
     ) -> Generator[_Result, None, None]:
         backend = joblib.parallel.get_active_backend(prefer=self._prefer)[0]
-        if isinstance(backend, _LOCAL_BACKENDS):
-            n_jobs = min(backend.effective_n_jobs(self._n_jobs), len(items))
-            if n_jobs <= 1:
-                return _run_here(task, items)
-            if isinstance(backend, ThreadingBackend):
-                return _run_in_threads(task, items, n_jobs)
-        if not backend.supports_return_generator:
-            return _run_in_batches(task, items, self._n_jobs)
-        return _run_on_backend(task, items, self._n_jobs, self._prefer)
+        stop, streams = _StopFlag(), backend.supports_return_generator
+        if len(items) <= 1 or backend.effective_n_jobs(self._n_jobs) == 1:
+            yield from (_run(task, item, stop) for item in items)  # warnings keep the user's line
+            return
+        if isinstance(backend, ThreadingBackend):
+            task = functools.partial(_in_context, contextvars.copy_context(), task)
+        elif not streams:  # multiprocessing, which cannot send a lambda either
+            task = joblib.wrap_non_picklable_objects(task)
+        return_as = "generator" if streams else "list"
+        try:
+            spread = joblib.Parallel(self._n_jobs, prefer=self._prefer, return_as=return_as)
+            yield from spread(joblib.delayed(_run)(task, item, stop) for item in items)
+        finally:
+            stop.set()
 
     def stream(self, task: Callable[[Any], _Result], items: Iterable[Any]) -> Iterator[_Result]:
         """Yield ``task(item)`` for each item, in order, as the results arrive."""
