@@ -20,12 +20,17 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+# A worker for each core, up to 4, since each compiles for itself while numba's cache is cold. An
+# idle worker takes over half of another's tests, so a file's fixtures are seldom built twice.
+PYTEST = ["pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
 TASKS = {
     "demo": (".", ["pysal_coarse", "demo"]),
-    "test": (".[test]", ["pytest"]),
-    "test-lowest": (".[test]", ["pytest"]),
-    "test-newest": (".[test]", ["pytest"]),
+    "test": (".[test]", PYTEST),
+    "test-lowest": (".[test]", PYTEST),
+    "test-newest": (".[test]", PYTEST),
 }
+# The workers already fill the cores.
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
 def project() -> dict:
@@ -42,7 +47,8 @@ def supported_pythons() -> list[str]:
 
 def lowest_versions() -> list[str]:
     """Pin each package that the project or its tests need at its lower bound."""
-    extras = [needs for name, needs in project()["optional-dependencies"].items() if name != "dev"]
+    optional = project()["optional-dependencies"]
+    extras = [needs for name, needs in optional.items() if name not in ("benchmarks", "dev")]
     requirements = set(project()["dependencies"]).union(*extras)
     return sorted(each.replace(">=", "==") for each in requirements if ">=" in each)
 
@@ -91,10 +97,11 @@ def main() -> int:
     task = sys.argv[1]
     requirement, command = TASKS[task]
     command = ["-m", *command, *sys.argv[2:]]
+    variables = dict(os.environ) if task == "demo" else ONE_THREAD | dict(os.environ)
     if task in ("demo", "test"):
         folder = Path(os.environ.get("PYSAL_COARSE_VENV", ROOT / ".venv")).resolve()
         python = set_up(folder, sys.executable, [requirement])
-        return subprocess.run([python, *command], cwd=ROOT).returncode
+        return subprocess.run([python, *command], cwd=ROOT, env=variables).returncode
 
     is_lowest = task == "test-lowest"
     base = find_python(supported_pythons()[0 if is_lowest else -1])
@@ -102,7 +109,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         python = set_up(Path(scratch, "venv"), base, [requirement, *pins])
         # Another numba would overwrite the compiled code that the checkout keeps.
-        variables = os.environ | {"NUMBA_CACHE_DIR": str(Path(scratch, "numba"))}
+        variables["NUMBA_CACHE_DIR"] = str(Path(scratch, "numba"))
         return subprocess.run([python, *command], cwd=ROOT, env=variables).returncode
 
 
