@@ -147,3 +147,25 @@ def test_radii_by_kind_and_by_level(arcgis):
 def test_bad_radii(arcgis, radii, message):
     with pytest.raises((ValueError, TypeError), match=message):
         pc.radius_from(arcgis, radii)
+
+
+@pytest.mark.parametrize("flags", [[None, True], ["", "TRUE"], [0, 1]])
+def test_heres_fallback_is_another_house_in_the_street(flags):
+    table = pd.DataFrame({"resultType": "houseNumber", "houseNumberFallback": flags})
+    assert pc.located_from(table).tolist() == [True, False]
+    assert pc.radius_from(table).fillna(0).tolist() == [0, 300]
+
+
+@pytest.mark.parametrize("form", [list, str, ",".join])
+def test_googles_types_say_of_what_a_point_is_the_centre(form):
+    types = [["route"], ["postal_code"], ["locality", "political"], ["intersection"], ["premise"]]
+    levels = ["GEOMETRIC_CENTER"] * 4 + ["ROOFTOP"]
+    table = pd.DataFrame({"location_type": levels, "types": list(map(form, types))})
+    assert pc.located_from(table).tolist() == [False] * 4 + [True]
+    assert pc.radius_from(table).fillna(0).tolist() == [300, 0, 0, 150, 0]
+
+
+def test_azures_newer_levels():
+    table = pd.DataFrame({"properties.type": ["Address", "RoadBlock", "Postcode1", "Address"]})
+    assert pc.located_from(table).tolist() == [True, False, False, True]
+    assert pc.radius_from(table).fillna(0).tolist() == [0, 300, 0, 0]

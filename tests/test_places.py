@@ -9,6 +9,7 @@ import pytest
 import shapely
 
 import pysal_coarse as pc
+from pysal_coarse.locations._locations import locate
 
 UTM = "EPSG:32634"
 
@@ -261,3 +262,14 @@ def test_lines_and_plain_frames_are_refused(fit, data):
         fit(pd.DataFrame(data))
     with pytest.raises(ValueError, match="LineString"):
         fit(data.set_geometry(gpd.GeoSeries([shapely.LineString([(0, 0), (1, 1)])] * 250)))
+
+
+@pytest.mark.parametrize(("n_large", "twins"), [(20, 2), (4, 2), (0, 9)])
+def test_shared_buildings_in_a_few_regions_are_no_stacks(rng, n_large, twins):
+    points, labels = [], []
+    for number, cell in enumerate(np.ndindex(12, 12)):
+        own = (cell + rng.random((12 if number < n_large else 3, 2))) * 1000
+        points += [*own, *[own[0]] * twins * (number >= n_large and number % 4 == 0)]
+        labels += [number] * (len(points) - len(labels))
+    data = gpd.GeoDataFrame({"zip": labels}, geometry=shapely.points(points))
+    assert not any("stacked" in note for note in locate(data, region="zip").notes)

@@ -17,6 +17,10 @@ from ._match_levels import ADDRESS, AREA, GEOCODERS, INTERSECTION, STREET, ZIP4,
 # Round figures for towns, in metres: half the length of a street of a few blocks, one
 # block from a corner, and half of the block face that a ZIP+4 code covers.
 DEFAULT_RADII = {STREET: 300.0, INTERSECTION: 150.0, ZIP4: 100.0}
+_GOOGLE_CENTRES = {
+    INTERSECTION: "intersection",
+    AREA: "postal|political|locality|neighborhood|administrativearea|colloquialarea|country",
+}
 _UNKNOWN = "?"
 
 
@@ -28,7 +32,8 @@ def _keys(values: pd.Series) -> pd.Series:
 def _beside(data: pd.DataFrame, usual: str) -> pd.Series | None:
     """Return the keys of the column that a geocoder writes beside its level."""
     found = [values for column, values in data.items() if bears_name(column, usual)]
-    return _keys(found[0]) if found else None
+    # Google's types come as lists.
+    return _keys(found[0].map(lambda v: str(list(v)) if np.ndim(v) else v)) if found else None
 
 
 def _has_geometry(data: pd.DataFrame) -> bool:
@@ -59,6 +64,13 @@ def _kinds(data: pd.DataFrame, column: Any, levels: Mapping[Any, bool]) -> pd.Se
         # Pelias says of what a point is the centre in a second column.
         of_layer = layer.map(level_kinds(layer.rename("layer")))
         kinds = kinds.mask(of_layer.notna() & (of_layer != ADDRESS), of_layer)
+    if (fallback := _beside(data, "housenumberfallback")) is not None:
+        # HERE gave the nearest house number that it knows, which is another house in the street.
+        kinds[(keys == "housenumber") & fallback.isin(["true", "t", "yes", "1"])] = STREET
+    if (types := _beside(data, "types")) is not None:
+        # Google says of what a point is the centre in a second column.
+        for kind, words in _GOOGLE_CENTRES.items():
+            kinds[(keys == "geometriccenter") & types.str.contains(words)] = kind
     for level, is_address in levels.items():
         if isinstance(is_address, str):
             raise TypeError(f"levels= takes True or False for {level!r}, not {is_address!r}.")

@@ -20,7 +20,7 @@ from ._match_levels import (
 _MOST_LEVELS = 60  # no geocoder has so many; this skips ids and addresses quickly
 _CUT_NAME_LENGTHS = (8, 10)  # of SAS transport files, and of shapefiles
 # After a prefix these mean something else, as in "roof_type" or "flat".
-_PLAIN_WORDS = ("type", "layer", "accuracy", "match", "precision", "lat")
+_PLAIN_WORDS = ("type", "types", "layer", "accuracy", "match", "precision", "lat")
 _RANK_NAME = re.compile(r"rank|level|qual|match|precision|geocod|osm|nominatim")
 _SUGGESTIVE_NAME = re.compile(
     r"(?:match|geo(?:cod\w*)?|coord\w*)(?:level|quality|accuracy|precision)|geocod\w*(?:type|method)"

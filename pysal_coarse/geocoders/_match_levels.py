@@ -96,7 +96,8 @@ GEOCODERS = (
         street="street",
         intersection="intersection",
         area="postalcode neighbourhood borough locality localadmin county macrocounty region "
-        "macroregion dependency country",
+        "macroregion dependency country macrohood microhood disputed empire continent ocean "
+        "marinearea",
     ),
     _geocoder(
         "HERE",
@@ -123,6 +124,15 @@ GEOCODERS = (
         area="Geography",
     ),
     _geocoder(
+        "Azure or Bing",
+        "type entityType",
+        address="Address",
+        street="RoadBlock",
+        intersection="RoadIntersection",
+        area="Neighborhood PopulatedPlace Postcode1 Postcode2 Postcode3 Postcode4 AdminDivision1 "
+        "AdminDivision2 CountryRegion",
+    ),
+    _geocoder(
         "MapQuest",
         "geocodeQuality",
         rest_is_coarse=True,
@@ -135,7 +145,7 @@ GEOCODERS = (
     _geocoder(
         "Smarty",
         "precision",
-        address="Rooftop Parcel",
+        address="Rooftop Parcel Structure",
         street="Street",
         zip4="Zip9",
         area="Zip5 Zip6 Zip7 Zip8 Unknown None",
@@ -171,7 +181,8 @@ TELLING_LEVELS = frozenset(
         *("nearest_rooftop_match", "PointAddress", "Subaddress", "StreetAddressExt", "StreetInt"),
         *("StreetMidBlock", "PostalExt", "PostalLoc", "houseNumber", "postalCodePoint"),
         *("Address Range", "ZIP_EXTENDED", "Zip6", "Zip7", "Zip8", "Zip9"),
+        *("RoadBlock", "RoadIntersection", "Postcode1"),
     )
 )
 # Names that say little by themselves.
-COMMON_NAMES = frozenset({"type", "layer", "accuracy", "resulttype"})
+COMMON_NAMES = frozenset({"type", "layer", "accuracy", "resulttype", "entitytype"})

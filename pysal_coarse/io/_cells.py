@@ -32,6 +32,8 @@ def _plain(cell: str) -> str:
 def _parse(source: str, text: str, separator: str) -> Iterator[list[Any]]:
     lines = io.StringIO(f"{text}\n{_END}", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    # A cell may hold a detailed polygon. The limit is the process's own, so it is only raised.
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(text) + 2, 2**31 - 1)))
     try:
         for row in reader:
             if row == [_END]:

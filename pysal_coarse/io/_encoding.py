@@ -36,8 +36,9 @@ _NOT_WESTERN = re.compile(
     """,
     re.VERBOSE,
 )
-# charset-normalizer tells scripts apart, but on a list of names not the Latin code pages. For
-# those, the accented letters must all be of one language.
+# Libraries tell scripts apart, but on a column of names not the Latin code pages, and so fail
+# test_code_pages: charset-normalizer 3.5 misreads Polish and Turkish towns, and chardet 7.7 Czech
+# ones. For those pages, the accented letters must all be of one language.
 _ALPHABETS = (
     ("cp1254", "çğıİöşüâîû"),  # Turkish
     ("cp1250", "ąćęłńóśźż"),  # Polish
@@ -119,6 +120,21 @@ def _guess_encoding(content: bytes, source: str, labels: Collection[str]) -> str
     except UnicodeDecodeError:
         return _code_page(content, source, labels)
     return "utf-8"
+
+
+def check_encoding(encoding: str | None) -> str | None:
+    """Return the codec's own name, which GDAL and ReadStat know more often than its aliases."""
+    try:
+        name = codecs.lookup(encoding).name if encoding else None
+    except LookupError:
+        raise ValueError(f"encoding={encoding!r} is not known. Use one like 'cp1252'.") from None
+    return "utf-8" if name == "utf-8-sig" else name
+
+
+def doubt_encoding(encoding: str | None, source: str) -> None:
+    """Warn that a format has no use for ``encoding``, unless that is what it holds anyway."""
+    if encoding not in (None, "utf-8"):
+        warn(f"The format of {source} fixes its own encoding, so encoding= was not used.")
 
 
 def decode(content: bytes, source: str, encoding: str | None, labels: Collection[str]) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from .._checks import listing
 from .._warnings import warn
 from ._arrow import parquet_parts, read_feather, read_parquet
-from ._formats import FEATHER, PARQUET, RECORDS
+from ._formats import FEATHER, OF_R, PARQUET, RECORDS
 from ._records import read_records
 from ._tables import choose_part
 
@@ -46,6 +46,11 @@ def reading(path: Path) -> Iterator[None]:
         raise
     except ImportError as error:
         raise ValueError(f"{path.name} needs a package that is not installed: {error}") from error
+    except UnicodeError as error:
+        raise ValueError(
+            f"The text in {path.name} is not {getattr(error, 'encoding', 'UTF-8')}. Name its "
+            "encoding with encoding=, or save it as UTF-8."
+        ) from error
     except Exception as error:
         if isinstance(error, ValueError) and _is_our_own(error):
             raise
@@ -66,22 +71,30 @@ def _only_layer(layers: pd.DataFrame, holding: str, source: str, remedy: str) ->
     return suited[0]
 
 
-def read_layer(path: Path, layer: str | int | None, holding: str, remedy: str) -> pd.DataFrame:
+def read_layer(
+    path: Path, layer: str | int | None, holding: str, remedy: str, encoding: str | None = None
+) -> pd.DataFrame:
     """Read a spatial file; the result is a GeoDataFrame if the file has a geometry.
 
     Of several layers it takes the one named, or the only one ``holding`` that type of
     geometry (any, if empty). Otherwise the error ends in ``remedy``.
     """
     suffix = path.suffix.lower()
+    if suffix in OF_R:
+        raise ValueError(
+            f"{path.name} is in R's own format, which is not read. In R, save it with "
+            "write.csv(data, 'data.csv') or sf::st_write(data, 'data.gpkg')."
+        )
     with reading(path):
         if suffix in PARQUET or (path.is_dir() and parquet_parts(path)):
             return read_parquet(path)
         if suffix in FEATHER:
             return read_feather(path)
-        if suffix in RECORDS and (records := read_records(path)) is not None:
+        if suffix in RECORDS and (records := read_records(path, encoding)) is not None:
             return records
         layers = gpd.list_layers(path)
         if layer is None:
-            return gpd.read_file(path, layer=_only_layer(layers, holding, path.name, remedy))
-        name = choose_part(layer, layers["name"].tolist(), "layer", path.name)
-        return gpd.read_file(path, layer=name)
+            name = _only_layer(layers, holding, path.name, remedy)
+        else:
+            name = choose_part(layer, layers["name"].tolist(), "layer", path.name)
+        return gpd.read_file(path, layer=name, encoding=encoding)

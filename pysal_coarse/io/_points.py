@@ -12,8 +12,8 @@ from ..locations._points import geometry_of
 from ._archives import unpacked
 from ._axes import Axes
 from ._coordinates import settle_crs, with_points
-from ._encoding import decode
-from ._formats import STATISTICAL, TEXT, WORKBOOKS
+from ._encoding import check_encoding, decode, doubt_encoding
+from ._formats import SELF_ENCODED, STATISTICAL, TEXT, WORKBOOKS
 from ._layers import existing, file_and_layer, read_layer, reading
 from ._placeholders import without_placeholders
 from ._statistical import read_statistical
@@ -120,12 +120,15 @@ def read_points(
     >>> len(sales), sales.crs.to_epsg()
     (1000, 4326)
     """
-    path, axes = existing(path), Axes(x, y, check_crs(crs))
+    path, axes, encoding = existing(path), Axes(x, y, check_crs(crs)), check_encoding(encoding)
     if isinstance(regions, str | os.PathLike):
         regions = read_shapes(regions, "Polygon")
     polygons = None if regions is None else geometry_of(regions, "regions")
     with reading(path), unpacked(path, layer, _CHOOSE_LAYER) as (file, layer):
         _check_choice(file, sheet, layer)
+        if file.suffix.lower() in SELF_ENCODED and not _is_text(file):
+            doubt_encoding(encoding, path.name)
+            encoding = None
         if _is_text(file):
             text = decode(file.read_bytes(), path.name, encoding, _labels(regions))
             data = read_text(text, path.name, axes, sep, decimal)
@@ -134,7 +137,7 @@ def read_points(
         elif file.suffix.lower() in STATISTICAL:
             data = with_amounts(read_statistical(file, encoding), decimal)
         else:
-            data = with_amounts(read_layer(file, layer, "Point", _CHOOSE_LAYER), decimal)
+            data = with_amounts(read_layer(file, layer, "Point", _CHOOSE_LAYER, encoding), decimal)
         if isinstance(data, gpd.GeoDataFrame) and (x is not None or y is not None):
             data = pd.DataFrame(data.drop(columns=data.geometry.name))
         if not isinstance(data, gpd.GeoDataFrame):

@@ -1,20 +1,37 @@
 """Reading the files of Stata, SPSS and SAS."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ._encoding import doubt_encoding
 
-def _stata(path: Path) -> tuple[pd.DataFrame, dict[str, dict[Any, str]]]:
-    table = pd.read_stata(path, convert_categoricals=False)
+_UNICODE_STATA = re.compile(rb"<stata_dta><header><release>1(?:1[89]|2)")  # from Stata 14 on
+
+
+def _stata(path: Path, encoding: str | None) -> tuple[pd.DataFrame, dict[str, dict[Any, str]]]:
+    with path.open("rb") as file:
+        if _UNICODE_STATA.match(file.read(40)):
+            doubt_encoding(encoding, path.name)
+            encoding = None
+
+    def recoded(value: Any) -> Any:
+        # pandas takes an older file for Latin-1, which keeps every byte.
+        is_text = encoding and isinstance(value, str)
+        return value.encode("latin-1").decode(encoding) if is_text else value
+
+    table = pd.read_stata(path, convert_categoricals=False).rename(columns=recoded)
+    if encoding:
+        table = table.apply(lambda each: each.map(recoded) if each.dtype.kind == "O" else each)
     try:
-        labelled = pd.read_stata(path)
+        labelled = pd.read_stata(path).rename(columns=recoded)
     except ValueError:  # two codes share a label
         return table, {}
     labels = {
         name: {
-            code: label
+            code: recoded(label)
             for code, label in zip(table[name], values, strict=True)
             if isinstance(label, str)
         }
@@ -30,6 +47,7 @@ def _spss_or_sas(
 
     suffix = path.suffix.lower()
     if suffix == ".por":
+        doubt_encoding(encoding, path.name)
         table, about = pyreadstat.read_por(str(path))
     else:
         readers: dict[str, Any] = {
@@ -52,5 +70,5 @@ def _plain(values: pd.Series, labels: dict[Any, str]) -> pd.Series:
 
 def read_statistical(path: Path, encoding: str | None) -> pd.DataFrame:
     """Read the table, with labelled codes as categories and empty text as missing."""
-    table, labels = _stata(path) if path.suffix.lower() == ".dta" else _spss_or_sas(path, encoding)
+    table, labels = (_stata if path.suffix.lower() == ".dta" else _spss_or_sas)(path, encoding)
     return pd.DataFrame({name: _plain(each, labels.get(name, {})) for name, each in table.items()})

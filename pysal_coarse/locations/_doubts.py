@@ -10,6 +10,7 @@ from .._warnings import warn
 from ._regions import Level
 
 _NEAR_CENTRE, _ON_CENTRE = 5e-3, 2e-4  # of the side of a square with the region's area
+_POINTS_TO_JUDGE = 7  # a region with fewer may well lack a stack of three coarse matches
 _REMEDY = (
     "If they are a geocoder's coarse or failed matches, mark them with located= "
     "(see pc.located_from)."
@@ -31,9 +32,9 @@ def check_origin(xy: Floats, index: pd.Index, notes: list[str]) -> None:
 def _stacked_on_centres(xy: Floats, level: Level) -> Bools:
     rows = np.flatnonzero((level.region >= 0) & ~np.isnan(xy[:, 0]))
     region = level.region[rows]
-    spot = pd.factorize(xy[rows, 0] + 1j * xy[rows, 1])[0]
-    spot = pd.factorize(spot * len(level.shapes) + region)[0]
-    stack, flagged = np.bincount(spot)[spot], np.zeros(len(xy), dtype=bool)
+    point = pd.factorize(xy[rows, 0] + 1j * xy[rows, 1])[0]
+    point = pd.factorize(point * len(level.shapes) + region)[0]
+    stack, flagged = np.bincount(point)[point], np.zeros(len(xy), dtype=bool)
     if not (stack > 1).any():
         return flagged
     centres = (shapely.centroid(level.shapes), shapely.point_on_surface(level.shapes))
@@ -52,7 +53,10 @@ def _stacked_on_centres(xy: Floats, level: Level) -> Bools:
     stacks = np.bincount(region[large], 1 / stack[large], len(size)).round()
     alone = np.bincount(region[stack == 1], minlength=len(size))
     suspect = (stacks == 1) & (alone >= 0.15 * size)
-    if suspect.sum() >= max(3, 0.8 * (size >= 10).sum()):
+    # Regions count by their distinct points, or a shared building would itself make one large.
+    n_points = np.bincount(region, 1 / stack, len(size)).round()
+    judged = (n_points >= _POINTS_TO_JUDGE, size > 0)
+    if any(suspect[among].sum() >= max(3, 0.8 * among.sum()) for among in judged):
         flagged[rows] = large & suspect[region]
     return flagged
 

@@ -34,7 +34,7 @@ _MASKED_PER_LOCATED = 4  # with more, the masked points show the intensity bette
 class Sites(NamedTuple):
     """Draws from the intensity. Area ``a`` owns ``start[a]`` to ``start[a + 1]``.
 
-    ``parent`` is the located row whose bump gave the site, or -1.
+    ``parent`` is the located row whose kernel gave the site, or -1.
     """
 
     xy: Floats

@@ -44,7 +44,7 @@ def check_centroid_regressors(x: Floats, names: Iterable[str], locations: Locati
         is_tied = np.bincount(home[first], differs, n_pairs.size) == 0
         if is_tied[n_pairs > 0].sum() < max(_LEAST_TIED * np.sum(n_pairs > 0), 1):
             continue
-        # One value in all coarsened rows is a trait of theirs, such as a source, not of centroids.
+        # One value in all coarsened rows describes those rows, as a source does, and not centroids.
         if (
             np.ptp(column[hidden]) > 0
             and _surprise(column, locations, n_pairs * is_tied) > _LEAST_SURPRISE

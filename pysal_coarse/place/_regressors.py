@@ -16,7 +16,7 @@ from ..locations._plane import Plane
 from ._function import Function
 from ._source import Lookup, Regressor
 
-# Neither shapely's prepared polygons nor a user's function can be trusted to two threads.
+# Neither shapely's prepared polygons nor a user's function is safe in two threads.
 _ONE_AT_A_TIME = threading.RLock()
 _BATCH = 250_000  # points at a time, which bounds the memory of every kind of lookup
 _EXTENT_SAMPLE = 10_000

@@ -1,7 +1,7 @@
 """Zimmerman's intensity: a kernel estimate weighted by the inverse propensity.
 
-It is a mixture of one Gaussian bump for each located row, so sites are drawn from it
-exactly, with no grid: pick a bump, step from its centre within the area's bounds, and keep
+It is a mixture of one Gaussian kernel for each located row, so sites are drawn from it
+exactly, with no grid: pick a kernel, step from its centre within the area's bounds, and keep
 what lands inside.
 """
 
@@ -19,10 +19,10 @@ from ..._typing import Floats, Ints, Shapes
 from ._given import Intensity
 from ._uniform import pick_weighted
 
-_REACH = 4.0  # standard deviations beyond which a bump is ignored
+_REACH = 4.0  # standard deviations beyond which a kernel is ignored
 _LEAST_ACCEPTANCE = 0.02
 _BATCH = 500_000  # trial sites at a time
-_AREAS = 1000  # at a time, which bounds the lists of their bumps
+_AREAS = 1000  # at a time, which bounds the lists of their kernels
 _LEAST_EXPONENT = -80.0  # below it exp underflows in single precision, which is slow
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -51,7 +51,7 @@ def cross_validated_bandwidth(xy: Floats, area: float) -> float:
 
 
 def _mass_inside(xy: Floats, sigma: float, window: shapely.Geometry) -> Floats:
-    """Return the share of each bump that lies in the window, by a lattice rule."""
+    """Return the share of each kernel that lies in the window, by a lattice rule."""
     shapely.prepare(window)
     edge = window.boundary
     shapely.prepare(edge)
@@ -67,14 +67,14 @@ def _mass_inside(xy: Floats, sigma: float, window: shapely.Geometry) -> Floats:
 
 
 class _Mixtures(NamedTuple):
-    """Area ``a`` has the bumps from ``start[a]`` to ``start[a + 1]``; bump -1 is even.
+    """Area ``a`` has the kernels from ``start[a]`` to ``start[a + 1]``; kernel -1 is even.
 
     Each has a ``mass`` within the area's bounds, which span its quantiles from ``low`` to
     ``low + width`` along each axis.
     """
 
     start: Ints
-    bump: Ints
+    kernel: Ints
     mass: Floats
     low: Floats
     width: Floats
@@ -95,7 +95,7 @@ class KernelIntensity(Intensity):
 
     @functools.cached_property
     def sigma(self) -> float:
-        """The standard deviation of the bumps."""
+        """The standard deviation of the kernels."""
         return self._given_sigma or cross_validated_bandwidth(self._xy, self._window.area)
 
     @property
@@ -133,20 +133,20 @@ class KernelIntensity(Intensity):
         centres, halves = (bounds[:, :2] + bounds[:, 2:]) / 2, (bounds[:, 2:] - bounds[:, :2]) / 2
         reach = halves.max(axis=1) + _REACH * self.sigma
         near = self._tree.query_ball_point(centres, reach, p=np.inf, return_sorted=False)
-        for bumps in near:
-            bumps.append(-1)
-        start = np.append(0, np.cumsum([len(bumps) for bumps in near]))
-        bump = np.fromiter(chain.from_iterable(near), np.intp, start[-1])
-        own_bounds, xy = np.repeat(bounds, np.diff(start), axis=0), self._xy.take(bump, axis=0)
+        for kernels in near:
+            kernels.append(-1)
+        start = np.append(0, np.cumsum([len(kernels) for kernels in near]))
+        kernel = np.fromiter(chain.from_iterable(near), np.intp, start[-1])
+        own_bounds, xy = np.repeat(bounds, np.diff(start), axis=0), self._xy.take(kernel, axis=0)
         low = ndtr((own_bounds[:, :2] - xy) / self.sigma)
         width = ndtr((own_bounds[:, 2:] - xy) / self.sigma) - low
-        mass = self._mass[bump] * width[:, 0] * width[:, 1]
+        mass = self._mass[kernel] * width[:, 0] * width[:, 1]
         even = 4 * halves[:, 0] * halves[:, 1] / shapely.area(areas)
         mass[start[1:] - 1] = even * self._weight.mean()
-        return _Mixtures(start, bump, mass, low, width)
+        return _Mixtures(start, kernel, mass, low, width)
 
     def sample(self, areas: Shapes, quota: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        """Draw ``quota[a]`` sites in each area, with the row whose bump gave each."""
+        """Draw ``quota[a]`` sites in each area, with the row whose kernel gave each."""
         parts = [
             self._sample(areas[first : first + _AREAS], quota[first : first + _AREAS], rng)
             for first in range(0, len(areas), _AREAS)
@@ -157,7 +157,7 @@ class KernelIntensity(Intensity):
     def _sample(self, areas: Shapes, quota: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
         shapely.prepare(areas)
         bounds, end = shapely.bounds(areas), np.cumsum(quota)
-        start, bump, mass, low, width = self._mixtures(areas, bounds)
+        start, kernel, mass, low, width = self._mixtures(areas, bounds)
         xy, parent = np.empty((quota.sum(), 2)), np.empty(quota.sum(), dtype=np.int32)
         lacking, tried, rows = quota.copy(), np.zeros(len(areas)), np.append(self._rows, -1)
         while True:
@@ -170,7 +170,7 @@ class KernelIntensity(Intensity):
                 break
             area = np.repeat(np.arange(len(areas)), tries)
             picked = pick_weighted(mass, start, area, rng.random(area.size))
-            source, share = bump[picked], rng.random((area.size, 2))
+            source, share = kernel[picked], rng.random((area.size, 2))
             steps = ndtri(low.take(picked, axis=0) + share * width.take(picked, axis=0))
             places = self._xy.take(source, axis=0) + self.sigma * steps
             even = np.flatnonzero(source < 0)
