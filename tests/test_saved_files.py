@@ -170,3 +170,16 @@ def test_a_file_that_inflates_too_far_is_refused_and_never_written(path, monkeyp
         pc.load(path, SALES)
     _file.write(path, {"notes": " " * 2**21}, {})
     assert len(_file.read(path)[0]["notes"]) == 2**21
+
+
+def test_a_mask_is_passed_again(path):
+    data = SALES[SALES.geometry.notna()].assign(exact=lambda d: np.arange(len(d)) % 4 > 0)
+    places = pc.impute(FORMULA, data, located="exact", mask=pc.mask.donut(20, 80), **OPTIONS)
+    places.save(path)
+    with pytest.raises(ValueError, match="made with mask="):
+        pc.load(path, data)
+    with pytest.raises(ValueError, match="in the regions"):
+        pc.load(path, data, mask=pc.mask.donut(20, 90))
+    assert np.array_equal(
+        pc.load(path, data, mask=pc.mask.donut(20, 80)).fit().betas, places.fit().betas
+    )
