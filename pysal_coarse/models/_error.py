@@ -58,11 +58,10 @@ class _ErrorProfile:
         if design.effects is None and sample.is_plain:
             objective = functools.partial(_gaussian, sample.n, self.filtered.terms)
             return _score.Root(*sample.determinant.maximise(sample.matrix, objective))
-        _, left, lag = self.residuals(0.0)
+        projection, left, lag = self.residuals(0.0)
         terms = np.array([left.T @ left, 2 * left.T @ lag, lag.T @ lag])
         objective = functools.partial(_gaussian, sample.n, terms)
-        rough = sample.determinant.approach(sample.matrix, objective)[0]
-        return _score.solve(sample, self.residuals, rough)
+        return _score.solve(sample, self.residuals, _score.rough_root(projection, objective))
 
 
 def fit(sample: Sample, lagged: Sequence[int]) -> Fit:

@@ -56,7 +56,7 @@ class _LagProfile:
         return _score.solve(
             sample,
             lambda rho: _score.Residuals(self.projection, own - rho * lag, lag),
-            sample.determinant.approach(sample.matrix, self.gaussian)[0],
+            _score.rough_root(self.projection, self.gaussian),
         )
 
 

@@ -32,6 +32,7 @@ _SERIES_TOLERANCE = {True: 1e-4, False: 1e-2}  # of a trace that moves rho by a 
 _DIAGONAL_PROBES = {True: 64, False: 32}  # their noise in rho is at most 0.1 standard errors
 _INFORMATION_ENTRIES = {True: 64_000, False: 4000}  # noise of 0.5% and 2% in a standard error
 _EXACT_ROWS = 500  # up to here, a precise fit gives each row a probe of its own
+_NEAR = 0.005  # of the distance to 1 or -1; one factorisation serves that far
 _MOST_STEPS, _MOST_DEGREE = 40, 1000
 _LEAST_RESIDUAL_SHARE = 0.05  # of a row's variance; a level with one row leaves none
 _QUADRATURE = np.polynomial.legendre.leggauss(4)
@@ -40,9 +41,9 @@ _QUADRATURE = np.polynomial.legendre.leggauss(4)
 class Spillover:
     """Products with G at one rho: by a factorisation in a small sample, or else a series."""
 
-    def __init__(self, sample: Sample, rho: float) -> None:
+    def __init__(self, sample: Sample, rho: float, rough: bool = False) -> None:
         self._matrix, self._rho, self._factors = sample.matrix, rho, None
-        self._degree = min(power_degree(rho, _SERIES_TOLERANCE[sample.precise]), _MOST_DEGREE)
+        self._tolerance = _SERIES_TOLERANCE[sample.precise and not rough]
         if sample.precise and sample.n <= ALWAYS_EXACT_ROWS:
             shifted = sparse.eye_array(sample.n) - rho * sample.matrix.to_sparse()
             options = {"SymmetricMode": True}
@@ -54,7 +55,9 @@ class Spillover:
         if self._factors is not None:
             return self._factors.solve(lag(values), "T" if transposed else "N")
         total = lag(values)
-        for _ in range(self._degree):
+        if self._matrix.is_symmetric and not transposed:  # a series of far fewer terms
+            return self._matrix.solve(self._rho, total, self._tolerance)
+        for _ in range(min(power_degree(self._rho, self._tolerance), _MOST_DEGREE)):
             checkpoint()
             total = lag(values + self._rho * total)
         return total
@@ -104,7 +107,7 @@ def _centre(projection: Projection, rho: float, trace: float) -> Floats:
     if design.vcov.kind == "iid":
         seen = trace - _absorbed(projection, rho) if design.reml else trace
         return np.array([seen / projection.regression.divisor])
-    spillover = Spillover(sample, rho)
+    spillover = Spillover(sample, rho, rough=True)  # the probes' noise is the larger error
     diagonal = _diagonal(sample, spillover, rho, trace)
     if not design.reml:
         return diagonal
@@ -123,11 +126,24 @@ class Root(NamedTuple):
     centre: Floats = np.zeros(1)
 
 
+def rough_root(projection: Projection, gaussian: Callable[[float], float]) -> float:
+    """Return where to start, given the log-likelihood less the log-determinant."""
+    sample, share = projection.sample, projection.regression.divisor / projection.sample.n
+    if not sample.design.reml:
+        return sample.determinant.approach(sample.matrix, gaussian)[0]
+    absorbed = projection.rough_spectrum()
+    return sample.determinant.approach(
+        sample.matrix, lambda rho: share * gaussian(rho) - float(absorbed.log_det(rho))
+    )[0]
+
+
 def solve(sample: Sample, residuals_at: Callable[[float], Residuals], rho: float) -> Root:
     """Solve the equation by secants from a rough ``rho``. With no root, end at a limit."""
     low, high, last = -RHO_LIMIT, RHO_LIMIT, None
+    spectrum, anchor = sample.determinant.spectrum(sample.matrix, rho), rho
     for _ in range(_MOST_STEPS):
-        spectrum = sample.determinant.spectrum(sample.matrix, rho)
+        if abs(rho - anchor) > _NEAR * (1 - abs(rho)):
+            spectrum, anchor = sample.determinant.spectrum(sample.matrix, rho), rho
         (projection, errors, lag), (trace, square) = residuals_at(rho), spectrum.traces(rho)
         centre, variance = _centre(projection, rho, trace), np.mean(errors**2)
         score = float((np.vdot(errors, lag) - np.sum(centre * errors[:, 0] ** 2)) / variance)
