@@ -56,7 +56,7 @@ def test_deterministic_estimators_give_the_same_numbers(pinned):
         assert new["columns"][: len(old["columns"])] == old["columns"]
         assert new["names"] == old["names"]
         assert new["estimates"] == pytest.approx(old["estimates"], rel=1e-5, abs=1e-6)
-        assert new["derived"] == pytest.approx(old["derived"], rel=1e-4, abs=1e-5)
+        assert new["derived"] == pytest.approx(old["derived"], rel=1e-4, abs=1e-5), case
         # The first release estimated one of the traces behind them from random probes.
         assert new["std_err"] == pytest.approx(old["std_err"], rel=5e-3)
 

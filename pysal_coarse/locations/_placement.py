@@ -142,4 +142,5 @@ class Placement(NamedTuple):
             for option in ("located", "radius")
             if options.get(option) is not None
         }
-        return cls(by_row, dict(zip(names, polygons, strict=True)))
+        mask = {} if options.get("mask") is None else {"mask": options["mask"]}
+        return cls(by_row | mask, dict(zip(names, polygons, strict=True)))

@@ -56,12 +56,12 @@ def sums_by(codes: Ints, values: Floats) -> Floats:
 
 def _of_clusters(codes: Ints, scores: Floats) -> Floats:
     sums = sums_by(codes, scores)
-    if len(sums) < 2:
+    if (count := sums.shape[0]) < 2:
         raise ValueError(
             "All the fitted rows are in one cluster. Cluster by a finer column, or use "
             "vcov='hetero'."
         )
-    return len(sums) / (len(sums) - 1) * sums.T @ sums
+    return count / (count - 1) * sums.T @ sums
 
 
 def _of_neighbours(xy: Floats, distance: float, scores: Floats) -> Floats:
@@ -81,7 +81,7 @@ def _of_neighbours(xy: Floats, distance: float, scores: Floats) -> Floats:
     return total
 
 
-def _n_nested(effects: FixedEffects | None, vcov: Vcov) -> int:
+def n_nested(effects: FixedEffects | None, vcov: Vcov) -> int:
     """Count the dummies that lie within clusters, and so cost the clusters' sums nothing."""
     if effects is None:
         return 0
@@ -115,21 +115,21 @@ def covariance(
 ) -> Floats:
     """Return the covariance of k coefficients.
 
-    ``scores`` gives the (n, k) terms of the estimating equations, net of the fixed
+    ``scores`` gives the (n, k) terms of the estimating equations, dense or sparse, net of the fixed
     ``effects``, on the scale on which their variance would be the information. Conley's
     covariance needs the rows' ``xy``. The factors for small samples are Stata's.
     """
     if vcov.kind == "iid":
         return inverse_information
     terms = scores()
-    n, k = len(terms), terms.shape[1] + (effects.n_dummies if effects else 0)
+    n, k = terms.shape[0], terms.shape[1] + (effects.n_dummies if effects else 0)
     if vcov.kind == "cluster":
         codes = [each for _, each in vcov.clusters]
         meat = sum(_of_clusters(each, terms) for each in codes)
         if len(codes) == 2:
             cells = pd.factorize(codes[0] * (codes[1].max() + 1) + codes[1])[0]
             meat = meat - _of_clusters(cells, terms)
-        meat = meat * (n - 1) / (n - k + _n_nested(effects, vcov))
+        meat = meat * (n - 1) / (n - k + n_nested(effects, vcov))
     elif vcov.kind == "conley":
         assert xy is not None
         meat = _of_neighbours(xy, vcov.distance, terms) * n / (n - k)

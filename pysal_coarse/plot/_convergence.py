@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from .._checks import listing
+from ..results._result import Result
 from ._sources import fitted
-from ._style import BLUE, GREY, ORANGE, axes, legend_below
+from ._style import BLUE, GREY, ORANGE, axes, legend_below, plain
 
 
 def _search(ax: Any, trace: pd.DataFrame) -> None:
@@ -32,8 +35,36 @@ def _chains(ax: Any, trace: pd.DataFrame) -> None:
     ax.axvspan(0, end, color=GREY, alpha=0.12, linewidth=0, label="Warm-up, which is not used")
 
 
-def convergence(model: Any, ax: Any = None) -> Any:
-    """Show rho along DME's search, FullML's chains or CalibratedMI's imputations.
+def _extrapolation(ax: Any, model: Result, trace: pd.DataFrame, variable: str | None) -> None:
+    """Draw SIMEX's refits against the mask's variance, and the line back to no mask."""
+    spatial = model._problem.model.spatial
+    names = [*model.name_x[:-1], spatial or model.name_x[-1]]
+    variable = names[-1] if variable is None else variable
+    if variable not in names:
+        raise ValueError(f"There is no variable {variable!r}. Use one of {listing(names, 20)}.")
+    column = names.index(variable)
+    total, values = 1 + trace.iloc[:, 0].to_numpy(), trace.iloc[:, 1 + column].to_numpy()
+    estimate, lower, upper = model.tidy().iloc[column][["estimate", "lower", "upper"]]
+    ends = np.array([0, total.max()])
+    ax.plot(ends, estimate + ends * (values[0] - estimate), color=GREY, linestyle="--", linewidth=1)
+    ax.scatter(total[1:], values[1:], s=14, color=BLUE, alpha=0.5, label="Masked again")
+    ax.scatter(1, values[0], color="black", zorder=3, label="Points as given")
+    reach, label = [[estimate - lower], [upper - estimate]], "Estimate, with its 95% interval"
+    ax.errorbar(0, estimate, reach, fmt="D", color=ORANGE, capsize=3, label=label)
+    ax.set(xlabel="Variance of the displacement, with the mask's own as 1", ylabel=plain(variable))
+    ax.set_title("SIMEX: the refits should lie along the line", fontsize="medium")
+    legend_below(ax, 3)
+
+
+def _steps(ax: Any, model: Result, trace: pd.DataFrame) -> None:
+    ax.semilogy(np.arange(len(trace)) + 1, trace["length"], color=BLUE, marker="o")
+    ax.set(xlabel="Step of Fisher scoring", ylabel="Length of the step, in standard errors")
+    ax.set_title(f"{model._label}: the steps should shrink to nothing", fontsize="medium")
+    ax.locator_params(axis="x", integer=True)
+
+
+def convergence(model: Any, ax: Any = None, *, variable: str | None = None) -> Any:
+    """Show how a fit came to its estimate: its chains, its search or its extrapolation.
 
     CalibratedMI's chains warm up, and then split into branches that yield the imputations.
     These serve every model, and are watched through the lag model's rho. The branches should
@@ -44,6 +75,8 @@ def convergence(model: Any, ax: Any = None) -> Any:
     ----------
     model : Result or Imputation
     ax : matplotlib.axes.Axes, optional
+    variable : str, optional
+        The coefficient whose extrapolation by SIMEX is shown; by default the last.
 
     Examples
     --------
@@ -52,12 +85,19 @@ def convergence(model: Any, ax: Any = None) -> Any:
     >>> ax = pc.plot.convergence(model)
     """
     model = fitted(model, "lag")
-    if (trace := model.trace) is None or "rho" not in trace:
+    if (trace := model.trace) is None:
         raise ValueError(
-            "This fit has no trace. DME, FullML and CalibratedMI keep one if rows are coarsened; "
-            "for the others, see converged."
+            "This fit has no trace. Only a method that corrects for unknown places keeps one."
         )
+    if variable not in (None, "rho") and model.method != "simex":
+        raise ValueError("Only SIMEX traces every coefficient. Leave variable out.")
     ax = axes(ax, (6.4, 4.4))
+    if model.method == "simex":
+        _extrapolation(ax, model, trace, variable)
+        return ax
+    if model.method == "integrated":
+        _steps(ax, model, trace)
+        return ax
     (_chains if "chain" in trace else _search)(ax, trace)
     if model.model == "lag":
         ax.axhline(model.rho, color="black", linestyle="--", linewidth=1, label="Estimate")

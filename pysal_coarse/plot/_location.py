@@ -1,5 +1,6 @@
 """The map of where one coarsened row may lie."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,9 @@ import shapely
 
 from .._random import stream
 from ..locations._locations import Locations
+from ..locations.intensity._deconvolved import DeconvolvedIntensity
+from ..locations.intensity._given import Intensity
+from ..locations.intensity._kernel import KernelIntensity
 from ..results._estimate import Estimate
 from ._sites import site_weights
 from ._sources import fitted, locations_of
@@ -14,6 +18,7 @@ from ._style import GREEN, as_map, axes, colour_bar, dot_size, frame, legend_bel
 
 _SITES, _SHOWN_BEFORE, _SHOWN_AFTER = 3000, 1000, 300
 _MARGIN = 0.12  # of the area's width, to show the neighbours across its border
+_ESTIMATED = (KernelIntensity, DeconvolvedIntensity)
 
 
 def _number_among_coarsened(locations: Locations, row: Any) -> int:
@@ -64,8 +69,8 @@ def location(model: Any, row: Any, ax: Any = None, *, draws: bool | None = None)
         The index label of a coarsened row.
     ax : matplotlib.axes.Axes, optional
     draws : bool, optional
-        Whether to show what y and x tell of the place. By default that is left out for a
-        masked point, since it could weaken the mask, and for a fit that does not learn it.
+        Whether to show what the fit has learnt of the place, which could weaken a privacy mask.
+        By default a masked point shows only the mask's law, and any intensity that you gave.
 
     Examples
     --------
@@ -78,22 +83,23 @@ def location(model: Any, row: Any, ax: Any = None, *, draws: bool | None = None)
     number = _number_among_coarsened(locations, row)
     position = int(np.flatnonzero(~locations.located)[number])
     has_draws = model.method in ("cmi", "fullml", "dme") and model.trace is not None
-    if draws and not has_draws:
-        raise ValueError(
-            "This fit drew no locations from y and x. Use method='cmi', or leave draws out."
-        )
+    is_masked = bool(locations.has_radius[position])
+    draws = not is_masked if draws is None else draws
+    if is_masked and not draws and isinstance(locations.intensity, _ESTIMATED):
+        locations = replace(locations, intensity=Intensity())
     area = locations.areas.areas[[locations.areas.home[position]]]
     before = locations.scatter(np.array([position]), _SITES, rng)[0]
     ax, dots = axes(ax, (6.4, 5.8)), {"linewidths": 0, "zorder": 1}
+    label = "Before y and x" if draws and has_draws else "Possible places"
     outline(ax, area, "black", 1.0)
     frame(ax, shapely.bounds(area).reshape(2, 2), _MARGIN)
-    ax.scatter(*before[:_SHOWN_BEFORE].T, s=5, color="#BBBBBB", label="Before y and x", **dots)
-    if draws or (draws is None and has_draws and not locations.has_radius[position]):
+    ax.scatter(*before[:_SHOWN_BEFORE].T, s=5, color="#BBBBBB", label=label, **dots)
+    if draws and has_draws:
         after = rng.choice(before, _SHOWN_AFTER, p=site_weights(estimate, position, before))
         ax.scatter(*after.T, s=16, color=GREEN, alpha=0.6, label="Given y and x", **dots)
         own, label = estimate.draws.places[:, number], f"{model._label}'s draws"
         ax.scatter(*own.T, s=45, color="black", marker="x", label=label, zorder=3)
-    if locations.has_radius[position]:
+    if is_masked:
         point = locations.given_xy[position]
         ax.scatter(*point, s=120, color="black", marker="*", label="Point as given", zorder=3)
     _neighbours(ax, estimate, position)

@@ -6,8 +6,11 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import shapely
+from scipy.ndimage import gaussian_filter
 
 from .._typing import Floats
+from ..locations._locations import Locations
+from ..locations.intensity._deconvolved import DeconvolvedIntensity
 from ..locations.intensity._given import CandidateIntensity
 from ..locations.intensity._kernel import KernelIntensity
 from ._sources import locations_of
@@ -72,8 +75,27 @@ def _scale(values: Floats, log: bool | None) -> tuple[Any, str]:
     return LogNorm(least, most), "min" if np.nanmin(values) < least else "neither"
 
 
+def _smoothed_points(locations: Locations, east: Floats, north: Floats) -> Floats:
+    """Return the masked rows' density on a grid, with no detail finer than the mask's step."""
+    assert locations.masked is not None
+    xy, cell = (
+        locations.given_xy[locations.has_radius],
+        np.array([np.diff(north)[0], np.diff(east)[0]]),
+    )
+    edges = [
+        np.append(axis, axis[-1] + side) - side / 2
+        for axis, side in zip((north, east), cell, strict=True)
+    ]
+    counts = np.histogram2d(xy[:, 1], xy[:, 0], edges)[0]
+    spread = np.maximum(locations.masked.typical_step / cell, 1.0)
+    return gaussian_filter(counts, spread, mode="constant") / cell.prod()
+
+
 def intensity(source: Any, ax: Any = None, *, log: bool | None = None) -> Any:
     """Map the intensity from which the unknown locations are drawn.
+
+    One that was estimated from masked points would hint at their true places, so the published
+    points are shown in its stead, smoothed.
 
     Parameters
     ----------
@@ -90,6 +112,7 @@ def intensity(source: Any, ax: Any = None, *, log: bool | None = None) -> Any:
     """
     locations, ax = locations_of(source), axes(ax, (6.4, 5.2))
     cover, chosen, label = locations.areas, locations.intensity, "Relative intensity"
+    title = f"Intensity: {chosen.name}"
     if isinstance(chosen, CandidateIntensity):
         norm, extend = _scale(chosen.weight, log)
         weights = np.maximum(chosen.weight, norm.vmin / 2)
@@ -98,8 +121,12 @@ def intensity(source: Any, ax: Any = None, *, log: bool | None = None) -> Any:
         west, south, east, north = cover.window.bounds
         x, y = np.meshgrid(np.linspace(west, east, _PIXELS), np.linspace(south, north, _PIXELS))
         inside, values = (shapely.contains_xy(cover.window, x, y), np.full(x.shape, np.nan))
-        values[inside] = chosen.density(np.column_stack([x[inside], y[inside]]))
-        if isinstance(chosen, KernelIntensity):
+        if isinstance(chosen, DeconvolvedIntensity):
+            title = "The published points, smoothed as widely as the mask moves them"
+            values[inside] = _smoothed_points(locations, x[0], y[:, 0])[inside]
+        else:
+            values[inside] = chosen.density(np.column_stack([x[inside], y[inside]]))
+        if isinstance(chosen, KernelIntensity | DeconvolvedIntensity):
             metric = locations.plane.unit == "metre"
             values *= 1e6 if metric else 1
             label = "Rows per km²" if metric else f"Rows per unit of area ({locations.plane.unit})"
@@ -108,4 +135,4 @@ def intensity(source: Any, ax: Any = None, *, log: bool | None = None) -> Any:
         image = ax.imshow(values, extent=extent, origin="lower", cmap="cividis", norm=norm)
     outline(ax, cover.levels[0].shapes if cover.levels else [cover.window], "#BBBBBB", 0.3)
     colour_bar(ax, image, label, extend=extend, format="%g")
-    return as_map(ax, locations.plane.unit, fill(f"Intensity: {chosen.name}", 55))
+    return as_map(ax, locations.plane.unit, fill(title, 50))

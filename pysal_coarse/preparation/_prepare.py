@@ -26,7 +26,7 @@ from ..models._registry import find_model
 from ..models.glm._outcome import check_range, constant_levels_note, in_constant_levels
 from ..place._bind import Moving, bind
 from ..place._centroids import check_centroid_terms
-from ..problem._problem import Problem, Source, check_lag_x
+from ..problem._problem import OffsetColumn, Problem, Source, check_lag_x
 from ..results._result import Result
 from ..weights._choice import make_rule
 from ..weights._foreign import read_weights
@@ -280,13 +280,14 @@ def prepare(
         rule = _rule_from_weights(w, terms, data.index)
         islands = islands if rule.matrix(locations.xy).standardised else "zero"
     design, moving, absorbed = design_of(terms, islands, moving)
+    offset = OffsetColumn.find(options.offset, inference.offset, data)
     inference = inference.subset(terms.keep)
     doubts = check_centroid_terms(terms, locations, place or ())
     problem = Problem(
         inference.applied(design),
         locations,
         rule,
-        Source(data.index, terms.keep, terms.recipe, *Placement.of(data, placement)),
+        Source(data.index, terms.keep, terms.recipe, *Placement.of(data, placement), offset=offset),
         moving=moving,
         notes=(*terms.notes, *notes, *absorbed, *locations.notes, *doubts),
     )

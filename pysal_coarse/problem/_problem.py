@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from .._checks import listing
-from .._typing import Bools, Ints
+from .._typing import Bools, Floats, Ints
 from .._warnings import warn
 from ..locations._locations import Locations
 from ..models._covariance import Vcov
@@ -21,11 +21,33 @@ from ..place._bind import Moving
 from ..weights._rule import Rule
 
 
+class OffsetColumn(NamedTuple):
+    """The column that holds the offset, or the exposure whose log it is."""
+
+    column: Any
+    is_exposure: bool
+
+    @classmethod
+    def find(cls, given: Any, offset: Floats | None, rows: pd.DataFrame) -> "OffsetColumn | None":
+        """Find it by its values in the data's ``rows``, trying the ``given`` one's name first."""
+        if offset is None:
+            return None
+        name = given if np.ndim(given) == 0 else getattr(given, "name", None)
+        numbers = rows.select_dtypes("number")
+        for label, column in sorted(numbers.items(), key=lambda item: item[0] != name):
+            values = column.to_numpy(float, na_value=np.nan)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                for is_exposure, own in ((False, values), (True, np.log(values))):
+                    if np.allclose(own, offset, rtol=1e-6, atol=0, equal_nan=True):
+                        return cls(label, is_exposure)
+        return None
+
+
 @dataclass(frozen=True)
 class Source:
     """The formula and the frame behind a problem, for predictions and per-row output.
 
-    ``placement`` holds those options of ``locate`` that name a column, and ``profile``
+    ``placement`` tells how to read ``located``, ``radius`` and ``mask`` anew, and ``profile``
     builds the table behind an automatic bandwidth or k.
     """
 
@@ -41,6 +63,7 @@ class Source:
     choice_notes: tuple[str, ...] = ()
     #: Each row's position in the arrays that the user passed, if they were reordered.
     position: Ints | None = None
+    offset: OffsetColumn | None = None
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """What other regressors would do to every fitted row's expected y."""
 
+import functools
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -10,18 +12,25 @@ import shapely
 from scipy import sparse
 
 from .._checks import listing, name_rows
+from .._parallel import checkpoint
 from .._typing import Floats, Ints
 from ..models._design import Design
+from ..models.glm._links import LINKS
 from ..place._regressors import PlaceRegressors
+from ..problem._draws import Draws, PriorDraws
 from . import _rubin
-from ._equation import pooled_variance, x_at
+from ._equation import pooled_variance, predictor_at, x_at
 from ._estimate import Estimate
 from ._fitted_rows import fitted_positions
 from ._fixed_effects import EffectsGivenBetas
+from ._new_rows import even_sites
+from ._offset import read_offset
 from ._predict import formula_x, given_x, new_dummies
 
 _ROUNDING = 1e-12  # of a regressor's size; evaluating a formula anew may differ by this
 _MOVED = 1e-5  # of the data's width
+# Each site of an integrated fit takes one evaluation of the formula on all rows.
+_SITES_IN_ALL, _LEAST_SITES, _MOST_SITES = 2_000_000, 20, 200
 
 
 def in_users_order(estimate: Estimate) -> tuple[Ints, pd.Index]:
@@ -97,14 +106,18 @@ class _Change:
             )
         if place is not None:
             self._take_layers(place)
-        n, count = len(design.y), len(self._rows)
-        #: The change in the dummies of the levels that are ``touched``, as (rows, levels).
-        self.dummies, self.touched = np.empty((n, 0)), np.arange(0)
-        if design.effects is not None and self._x is None:
+        n = len(design.y)
+        #: The change in the dummies, and what that and the offset's add to the linear predictor.
+        self.dummies, self.shift = sparse.csr_array((n, design.n_dummies)), np.zeros(n)
+        if design.effects is not None and estimate.absorbed is not None and self._x is None:
             step = new_dummies(estimate, self._table, design) - design.effects.dummies[self._rows]
-            self.touched = np.unique(sparse.find(step)[1])
-            self.dummies = np.zeros((n, self.touched.size))
-            self.dummies[self._rows] = step[:, self.touched].toarray().reshape(count, -1)
+            self.dummies = sparse.eye_array(n, format="csr")[self._rows].T @ step
+            self.shift = self.dummies @ estimate.absorbed.values
+        if (
+            design.offset is not None
+            and (new := read_offset(estimate, self._table, None)) is not None
+        ):
+            self.shift[self._rows] += new - design.offset[self._rows]
 
     def _take_layers(self, place: Mapping[str, Any]) -> None:
         known = self._regressors.names if self._regressors and self._x is None else []
@@ -120,70 +133,133 @@ class _Change:
                 old.sources | dict(place), gpd.GeoDataFrame(), old.plane
             ).only(known)
 
-    def x(self, number: int) -> Floats:
-        """Return the change in every row's regressors at one draw."""
-        estimate, values = self._estimate, {}
-        if self._x is None and self._regressors is None:
-            self._x = formula_x(estimate, self._whole, self._table, {})
-        if self._x is None and self._regressors is not None:
+    def x(self, number: int, old: Floats) -> Floats:
+        """Return the change in every row's regressors at one draw, at which they were ``old``."""
+        estimate, new = self._estimate, self._x
+        if new is not None:  # the user's values stand beside the fit's, which are means
+            old = estimate.x
+        elif self._regressors is None:
+            new = self._x = formula_x(estimate, self._whole, self._table, {})
+        else:
             values = self._regressors.values(estimate.draws.xy(number)[self._rows])
             values = {name: each for name, each in values.items() if name not in self._table}
-        new = formula_x(estimate, self._whole, self._table, values) if self._x is None else self._x
-        old = x_at(estimate, number)
+            new = formula_x(estimate, self._whole, self._table, values)
         step = np.zeros_like(old)
         step[self._rows] = new - old[self._rows]
         return np.where(np.abs(step) > _ROUNDING * np.abs(old).max(axis=0), step, 0.0)
 
 
-def _response(estimate: Estimate, change: _Change, number: int) -> tuple[Floats, Floats, Floats]:
-    """Return the change in y at one draw, its own part, and its gradient.
+class _Response(NamedTuple):
+    """The change in y at one draw, and its ``own`` part.
 
-    The gradient is in the betas, and then in the effects of the levels that are touched.
+    Its derivative is ``gradient`` in the betas, and in the fixed effects ``before`` times the
+    fitted dummies plus ``after`` times their change.
     """
-    betas, model, x = estimate.betas, estimate.problem.model, change.x(number)
-    effects = estimate.absorbed.values[change.touched] if estimate.absorbed else np.empty(0)
-    coefficients, first_lag = np.append(betas, effects), 1 + x.shape[1]
-    gradient = np.zeros((len(x), coefficients.size))
-    gradient[:, 1:first_lag], gradient[:, betas.size :] = x, change.dummies
-    own = gradient @ coefficients
-    if not model.has_spillovers:
-        return own, own, gradient
-    matrix, lagged = estimate.draws.matrix(number), list(estimate.problem.lagged)
-    if lagged:
+
+    change: Floats
+    own: Floats
+    gradient: Floats
+    before: Floats
+    after: Floats
+
+
+def _linear_response(estimate: Estimate, change: _Change, number: int) -> _Response:
+    betas, model = estimate.betas, estimate.problem.model
+    x = change.x(number, x_at(estimate, number))
+    n, first_lag = len(x), 1 + x.shape[1]
+    gradient = np.zeros((n, betas.size))
+    gradient[:, 1:first_lag] = x
+    total = own = gradient @ betas + change.shift
+    if lagged := list(estimate.problem.lagged):
+        matrix = estimate.draws.matrix(number)
         gradient[:, first_lag : first_lag + len(lagged)] = matrix.radius * matrix.lag(x[:, lagged])
-    rho, used = betas[-1] * matrix.radius, gradient.any(axis=0)
-    if model.spatial != "rho" or not used.any():
-        return gradient @ coefficients, own, gradient
-    gradient[:, used] = matrix.solve(rho, np.ascontiguousarray(gradient[:, used]))
-    total = gradient @ coefficients
-    gradient[:, betas.size - 1] = matrix.radius * matrix.solve(rho, matrix.lag(total))
-    return total, own, gradient
+        total = gradient @ betas + change.shift
+    if model.spatial == "rho":
+        matrix = estimate.draws.matrix(number)
+        spread = functools.partial(_spread, estimate, number)
+        gradient, total = spread(gradient), spread(total[:, None])[:, 0]
+        gradient[:, -1] = matrix.radius * spread(matrix.lag(total)[:, None])[:, 0]
+    return _Response(total, own, gradient, np.zeros(n), np.ones(n))
+
+
+def _spread(estimate: Estimate, number: int, columns: Floats) -> Floats:
+    """Return ``inv(I - rho W) @ columns`` at one draw."""
+    matrix, used, found = estimate.draws.matrix(number), columns.any(axis=0), columns.copy()
+    if used.any():
+        rho = estimate.betas[-1] * matrix.radius
+        found[:, used] = matrix.solve(rho, np.ascontiguousarray(columns[:, used]))
+    return found
+
+
+def _linked_response(estimate: Estimate, change: _Change, number: int) -> _Response:
+    link, x = LINKS[estimate.problem.model.link], x_at(estimate, number)
+    step, predictor = change.x(number, x), predictor_at(estimate, x)
+    old, old_slope = link.mean_and_slope(predictor)
+    new, slope = link.mean_and_slope(predictor + step @ estimate.betas[1:] + change.shift)
+    gain = slope - old_slope
+    gradient = np.column_stack([gain, gain[:, None] * x + slope[:, None] * step])
+    return _Response(new - old, new - old, gradient, gain, slope)
+
+
+def _on_effects(estimate: Estimate, change: _Change, mean: _Response) -> sparse.csr_array:
+    """Return the change's derivative in the fixed effects."""
+    assert estimate.design.effects is not None
+    step, touched = change.dummies, np.unique(sparse.find(change.dummies)[1])
+    if estimate.problem.model.spatial == "rho" and touched.size:
+        count, columns = len(estimate.fits), step[:, touched].toarray()
+        spread = sum(_spread(estimate, number, columns) for number in range(count)) / count
+        return sparse.csr_array(spread) @ sparse.eye_array(step.shape[1], format="csr")[touched]
+    before, after = (sparse.diags_array(each) for each in (mean.before, mean.after))
+    return before @ estimate.design.effects.dummies + after @ step
+
+
+def _over_sites(estimate: Estimate) -> Estimate:
+    """Give an integrated fit draws that cover each row's possible sites evenly."""
+    locations = estimate.problem.locations
+    homes, area = np.unique(locations.areas.home[~locations.located], return_inverse=True)
+    count = int(np.clip(_SITES_IN_ALL // len(locations.xy), _LEAST_SITES, _MOST_SITES))
+    sites = even_sites(estimate.problem, locations, homes, count)
+    return replace(estimate, draws=Draws(estimate.problem, sites.transpose(1, 0, 2)[:, area]))
 
 
 def counterfactual(
     estimate: Estimate, whole: Design, changed: Any, alpha: float, place: Mapping[str, Any] | None
 ) -> pd.DataFrame:
     """Return each fitted row's change in expected y, with its interval and its two parts."""
-    change, count = _Change(estimate, whole, changed, place), len(estimate.fits)
-    by_draw, own = np.empty((2, count, len(estimate.design.y)))
-    gradient = np.zeros((by_draw.shape[1], estimate.betas.size + change.touched.size))
+    count = len(estimate.fits)
+    if isinstance(estimate.draws, PriorDraws):
+        estimate = _over_sites(estimate)
+        count = len(estimate.draws)
+    change = _Change(estimate, whole, changed, place)
+    respond = _linear_response if estimate.problem.model.link == "identity" else _linked_response
+    by_draw, sums = (
+        np.empty((count, len(estimate.design.y))),
+        [np.zeros(1)] * len(_Response._fields),
+    )
     for number in range(count):
-        by_draw[number], own[number], slopes = _response(estimate, change, number)
-        gradient += slopes / count
-    gradient, on_effects = np.split(gradient, [estimate.betas.size], axis=1)
-    of_effects = 0.0
-    if change.touched.size and estimate.absorbed is not None:
-        gradient = gradient + on_effects @ estimate.absorbed.slopes[change.touched]
-        pick = (np.arange(estimate.design.n_dummies)[:, None] == change.touched).astype(float)
-        cov = EffectsGivenBetas(estimate).times(pick)[change.touched]
-        of_effects = np.sum(on_effects @ cov * on_effects, axis=1)
+        checkpoint()
+        response = respond(estimate, change, number)
+        by_draw[number] = response.change
+        sums = [total + part for total, part in zip(sums, response, strict=True)]
+    mean = _Response(*(total / count for total in sums))
+    gradient, of_effects = mean.gradient, np.zeros(1)
+    if (
+        estimate.absorbed is not None
+        and (on_effects := _on_effects(estimate, change, mean)).count_nonzero()
+    ):
+        gradient = gradient + on_effects @ estimate.absorbed.slopes
+        of_effects = EffectsGivenBetas(estimate).variance(on_effects, gradient)
     variance, df = pooled_variance(estimate, gradient, by_draw, of_effects)
-    mean, std_err, (order, index) = (
-        by_draw.mean(axis=0),
-        np.sqrt(variance),
+    margin, (order, index) = (
+        _rubin.half_width(np.sqrt(variance), df, alpha),
         in_users_order(estimate),
     )
-    margin, own = _rubin.half_width(std_err, df, alpha), own.mean(axis=0)
-    table = {"change": mean, "std_err": std_err, "lower": mean - margin, "upper": mean + margin}
-    table |= {"own": own, "spillover": mean - own}
+    table = {
+        "change": mean.change,
+        "std_err": np.sqrt(variance),
+        "lower": mean.change - margin,
+        "upper": mean.change + margin,
+        "own": mean.own,
+        "spillover": mean.change - mean.own,
+    }
     return pd.DataFrame(table).iloc[order].set_axis(index)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..models._covariance import Vcov
+from ..models.glm._links import LINKS
 from ._result import Result
 
 Label = Callable[[str], str]
@@ -35,7 +36,23 @@ def _effects(model: Any) -> list[str]:
     return [] if effects is None else [str(name) for name in effects.labels]
 
 
+def _deviance_explained(model: Result) -> float:
+    """Return the share of the deviance of a constant and the offset that the model removes."""
+    design, link = model._estimate.design, LINKS[model._link]
+    y, fitted = design.y, model._estimate.rows.mean
+    assert fitted is not None
+    exposure = np.ones(len(y)) if design.offset is None else np.exp(design.offset)
+    rate = np.average(y, weights=design.weights) / np.average(exposure, weights=design.weights)
+    own, null, least = (
+        np.average(link.loss(y, link.within_range(mean)), weights=design.weights)
+        for mean in (fitted, rate * exposure, y)
+    )
+    return float(1 - (own - least) / (null - least))
+
+
 def _measure_of_fit(model: Any) -> tuple[str, float]:
+    if isinstance(model, Result) and model._link != "identity":
+        return "Deviance R-squared", _deviance_explained(model)
     for name, attribute in (("R-squared", "r2"), ("Pseudo R-squared", "pr2")):
         if np.size(value := getattr(model, attribute, ())) == 1:
             return name, float(np.ravel(value)[0])

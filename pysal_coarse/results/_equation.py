@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats
+from ..models.glm._links import LINKS
 from . import _rubin
 from ._estimate import Estimate
 
@@ -43,16 +44,26 @@ def own_part(estimate: Estimate, x: Floats) -> Floats:
     return estimate.betas[0] + x @ estimate.betas[1 : 1 + x.shape[1]] + estimate.fixed_part()
 
 
+def predictor_at(estimate: Estimate, x: Floats) -> Floats:
+    """Return the linear predictor of a model without W, with its offset."""
+    offset = estimate.design.offset
+    return own_part(estimate, x) + (0.0 if offset is None else offset)
+
+
 def errors_at(estimate: Estimate, number: int) -> Floats:
-    """Return the errors that the pooled estimates leave at the W of one draw."""
-    x, matrix = x_at(estimate, number), estimate.draws.matrix(number)
-    left, (values, origin, coefficients) = (
-        estimate.design.y - own_part(estimate, x),
-        spill(estimate, x),
-    )
-    count = len(estimate.problem.lagged)
+    """Return the errors that the pooled estimates leave at the W of one draw.
+
+    For logit, probit and Poisson they are Pearson's residuals.
+    """
+    if (mean := estimate.rows.mean) is not None:
+        variance = LINKS[estimate.problem.model.link].variance(mean)
+        return (estimate.design.y - mean) / np.sqrt(variance)
+    x = x_at(estimate, number)
+    left = estimate.design.y - own_part(estimate, x)
+    values, origin, coefficients = spill(estimate, x)
     if not values.size:
         return left
+    matrix, count = estimate.draws.matrix(number), len(estimate.problem.lagged)
     lags = origin + matrix.radius * matrix.lag(values)
     if estimate.problem.model.spatial != "lambda":
         return left - lags @ coefficients
@@ -70,7 +81,9 @@ def pooled_variance(
     """
     run, variance = estimate.run, other + np.sum(gradient @ estimate.cov * gradient, axis=1)
     between = np.sum(gradient @ run.between * gradient, axis=1) if run else 0.0
-    if (count := len(by_draw)) > 1:
+    if len(by_draw) > len(estimate.fits):  # one fit, over many sites
+        variance, between = (each + by_draw.var(axis=0) for each in (variance, between))
+    elif (count := len(by_draw)) > 1:
         # A draw acts through the estimates, which cov holds already, and through the places.
         by_betas = np.array([fit.betas for fit in estimate.fits]) @ gradient.T
         added = (by_betas + by_draw).var(axis=0, ddof=1) - by_betas.var(axis=0, ddof=1)

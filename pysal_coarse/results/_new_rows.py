@@ -1,5 +1,7 @@
 """Where the rows to predict may lie, in the plane of a fit."""
 
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -13,13 +15,15 @@ from .._random import stream
 from .._typing import Bools, Floats, Ints, Shapes
 from .._warnings import quietly, warn
 from ..geocoders._geocoders import located_from, radius_from
-from ..locations._locations import locate
-from ..locations._mask_input import read_radii
+from ..locations._locations import Locations, locate
+from ..locations._mask_input import Sizes, read_sizes
 from ..locations._placement import RowOption
-from ..locations._points import Points, find_points, geometry_of, geometry_of_rows, read_flags
+from ..locations._points import find_points, geometry_of, geometry_of_rows, read_flags
+from ..locations.intensity._uniform import pick_weighted
 from ..problem._problem import Problem
 
 _SITES = 400  # their mean errs by a twentieth of the spread within the area
+_MASKED_SITES = 100  # a mask's are spread evenly, so fewer do as well
 
 
 class NewPlaces(NamedTuple):
@@ -52,10 +56,11 @@ def _regions(problem: Problem, new: gpd.GeoDataFrame) -> dict[Any, gpd.GeoSeries
     return {name: polygons.rename_axis(name) for name, polygons in found.items()}
 
 
-def _areas(problem: Problem, new: gpd.GeoDataFrame, radius: Floats) -> tuple[Shapes, Ints]:
-    """Return the areas of rows that are not located, and each one's own."""
+def _locate(problem: Problem, new: gpd.GeoDataFrame, sizes: Sizes) -> Locations:
+    """Return the areas of rows that are not located, with the fit's intensity."""
     regions, crs = _regions(problem, new), problem.locations.plane.crs
-    lost = np.isnan(radius) & (shapely.get_dimensions(np.asarray(new.geometry.array)) < 2)
+    has_radius = (sizes.size > 0) & _has_point(new)
+    lost = ~has_radius & (shapely.get_dimensions(np.asarray(new.geometry.array)) < 2)
     if not regions and lost.any():
         names = " or ".join(map(repr, problem.source.regions))
         remedy = f"Give them the column {names}" if names else "Fit with region= to use regions"
@@ -63,6 +68,9 @@ def _areas(problem: Problem, new: gpd.GeoDataFrame, radius: Floats) -> tuple[Sha
             f"There is no exact point and no region in {name_rows(new.index, lost)} of "
             f"new_points. {remedy}, or drop those rows."
         )
+    # The sizes were read in the rows' own CRS, in which a rounded point lies on its grid.
+    mask = SimpleNamespace(_sizes=lambda *_: sizes)
+    moved = {"radius": sizes.size} if sizes.description is None else {"mask": mask}
     with quietly():  # its doubts are about data to fit
         found = locate(
             new.to_crs(crs) if crs else new,
@@ -70,25 +78,40 @@ def _areas(problem: Problem, new: gpd.GeoDataFrame, radius: Floats) -> tuple[Sha
             regions=regions or None,
             located=np.zeros(len(new), dtype=bool),
             intensity="uniform",
-            radius=radius,
+            **moved,
         )
-    used, area = np.unique(found.areas.home, return_inverse=True)
-    return found.areas.areas[used], area
+    return replace(found, intensity=problem.locations.intensity)
 
 
-def _sites_in(problem: Problem, areas: Shapes) -> Floats:
-    """Draw from the fit's intensity, alike for an area whatever the other rows are."""
-    sites = np.empty((len(areas), _SITES, 2))
-    for number in range(len(areas)):
-        rng, count = stream(0, "predict"), np.array([_SITES])
-        drawn = problem.locations.intensity.sample(areas[[number]], count, rng)[0]
-        if problem.moving is not None:
-            values = problem.moving.place_values(drawn)
-            columns = problem.moving.columns_at(np.zeros(_SITES, dtype=int), values)
-            defined = np.isfinite(columns).all(axis=1)
-            drawn = np.resize(drawn[defined], drawn.shape) if defined.any() else drawn
-        sites[number] = rng.permutation(drawn)
-    return sites
+def even_sites(problem: Problem, locations: Locations, homes: Ints, count: int) -> Floats:
+    """Return equally likely sites in each area, where the regressors of place are defined."""
+    rng = stream(0, "predict")
+    xy, chances = locations.weighted_sites(homes, count, rng)
+    if (moving := problem.moving) is not None:
+        values = moving.place_values(xy.reshape(-1, 2))
+        columns = moving.columns_at(np.zeros(chances.size, dtype=int), values)
+        defined = chances * np.isfinite(columns).all(axis=1).reshape(chances.shape)
+        chances = np.where(defined.any(axis=1, keepdims=True), defined, chances)
+    area, quantiles = np.arange(homes.size), (rng.permutation(count) + 0.5) / count
+    start, owner = np.arange(homes.size + 1) * count, area.repeat(count)
+    picked = pick_weighted(chances.ravel(), start, owner, np.tile(quantiles, homes.size))
+    return xy.reshape(-1, 2)[picked].reshape(xy.shape)
+
+
+def _in_areas(problem: Problem, found: Locations, rows: Ints, as_given: bool) -> list[NewPlaces]:
+    """Group the ``rows``, which ``found`` locates, by whether they have a published point."""
+    groups = []
+    for is_near in np.unique(found.has_radius):
+        own = found.has_radius == is_near
+        homes, first, area = np.unique(found.areas.home[own], True, True)
+        if not is_near:  # one by one, so that an area's sites do not depend on the other rows
+            sites = np.vstack([even_sites(problem, found, home, _SITES) for home in homes[:, None]])
+        elif as_given:
+            sites = found.given_xy[own][first, None]
+        else:
+            sites = even_sites(problem, found, homes, _MASKED_SITES)
+        groups.append(NewPlaces(rows[own], sites, area, found.areas.areas[homes]))
+    return groups
 
 
 def with_geometry(problem: Problem, new: Any) -> gpd.GeoDataFrame:
@@ -135,20 +158,37 @@ def _has_point(new: gpd.GeoDataFrame) -> Bools:
     return (shapely.get_dimensions(shapes) == 0) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
 
 
-def _read_points(problem: Problem, new: gpd.GeoDataFrame, located: Any, radius: Any) -> Points:
-    """Find the exact points, by the caller's ``located`` and ``radius`` or else by the fit's."""
+def _read_located(problem: Problem, new: gpd.GeoDataFrame, located: Any) -> Bools | None:
+    """Mark the exact points, by the caller's ``located`` or else by the fit's."""
     has_point = _has_point(new)
     if isinstance(located, bool | np.bool_):
-        located = has_point & located
-    elif located is not None:
-        located = read_flags("located", located, new)
-    elif not np.isnan(flags := _as_in_fit(problem, new, "located")).all():
-        located = has_point & (flags != 0)
-    elif "located" in problem.source.placement:
-        located = has_point
-    if radius is None and (located is None or (has_point & ~located).any()):
-        radius = _as_in_fit(problem, new, "radius")
-    return find_points(new, located, None if radius is None else read_radii("radius", radius, new))
+        return has_point & located
+    if located is not None:
+        return read_flags("located", located, new)
+    if "located" not in problem.source.placement:
+        return None
+    return has_point & (_as_in_fit(problem, new, "located") != 0)
+
+
+def _read_sizes(
+    problem: Problem, new: gpd.GeoDataFrame, located: Bools | None, radius: Any, mask: Any
+) -> Sizes:
+    """Read how far the other points may have moved, as the caller says or else as the fit's had."""
+    is_open = located is None or (_has_point(new) & ~located).any()
+    if radius is None and mask is None and is_open:
+        if (fitted := problem.source.placement.get("mask")) is None:
+            radius = _as_in_fit(problem, new, "radius")
+        else:
+            try:
+                return fitted._sizes(new, located)
+            except ValueError as error:
+                raise ValueError(
+                    "New points are taken to be masked as the fitted ones were. Pass located=True "
+                    f"if they are exact, or a mask= of their own. {error}"
+                ) from None
+    sizes = read_sizes(mask, np.nan if radius is None and mask is None else radius, new, located)
+    assert sizes is not None
+    return sizes
 
 
 def _check_near(problem: Problem, xy: Floats, index: pd.Index) -> None:
@@ -169,9 +209,12 @@ def _check_near(problem: Problem, xy: Floats, index: pd.Index) -> None:
 
 
 def place_new_rows(
-    problem: Problem, new: gpd.GeoDataFrame, located: Any = None, radius: Any = None
+    problem: Problem, new: gpd.GeoDataFrame, corrected: bool, located: Any, radius: Any, mask: Any
 ) -> list[NewPlaces]:
-    """Return the places of the new rows that have a point, and of those that have an area."""
+    """Return the places of the new rows that have a point, and of those that have an area.
+
+    A fit that took its masked points as given is not ``corrected``, and takes new ones so too.
+    """
     plane, crs = problem.locations.plane, geometry_of_rows(new).crs
     if not problem.needs_places:
         return [NewPlaces(np.arange(len(new)), np.zeros((1, 1, 2)), np.zeros(len(new), dtype=int))]
@@ -179,7 +222,9 @@ def place_new_rows(
         raise ValueError(
             "Only one of new_points and the fitted data has a CRS. Give both one, with set_crs."
         )
-    points, groups = _read_points(problem, new, located, radius), []
+    located = _read_located(problem, new, located)
+    sizes = _read_sizes(problem, new, located, radius, mask)
+    points, groups = find_points(new, located, sizes.size), []
     given = np.where(points.located[:, None], points.xy, points.given_xy)
     if (has_point := ~np.isnan(given[:, 0])).any():
         _check_near(problem, plane.inward(given[has_point], crs), new.index[has_point])
@@ -187,6 +232,7 @@ def place_new_rows(
         xy = plane.inward(points.xy[rows], crs)
         groups.append(NewPlaces(rows, xy[:, None], np.arange(rows.size)))
     if (rows := np.flatnonzero(~points.located)).size:
-        areas, area = _areas(problem, new.iloc[rows], points.radius[rows])
-        groups.append(NewPlaces(rows, _sites_in(problem, areas), area, areas))
+        found = _locate(problem, new.iloc[rows], sizes.subset(~points.located))
+        as_given = not corrected and "mask" in problem.source.placement
+        groups += _in_areas(problem, found, rows, as_given)
     return groups

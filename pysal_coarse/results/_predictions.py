@@ -27,6 +27,8 @@ class Predictions:
         *,
         located: Any = None,
         radius: Any = None,
+        mask: Any = None,
+        offset: Any = None,
     ) -> pd.DataFrame:
         """Predict y for new rows, from their regressors and their neighbours.
 
@@ -41,15 +43,17 @@ class Predictions:
             The regressors, if they are not columns of ``new_points``.
         alpha : float, default 0.05
             One less the level of the intervals.
-        located, radius : optional
-            As in :func:`fit`; ``located=True`` takes every point as exact. By default they
-            are read from the columns that told them for the fitted rows.
+        located, radius, mask, offset : optional
+            As in :func:`fit`. By default the fit's mask applies, and the others are read from
+            the columns that told them for the fitted rows. ``located=True`` takes every point
+            as exact, and ``offset=0`` gives the rate for one unit of exposure.
 
         Returns
         -------
         pandas.DataFrame
             ``prediction``, ``std_err``, ``lower`` and ``upper``, on the scale of the
-            model's y. They allow for the error term, the estimates and the locations.
+            model's y. They allow for the estimates and the locations, and in a linear model
+            for the error term. For logit, probit and Poisson they are of y's mean.
 
         Examples
         --------
@@ -58,9 +62,9 @@ class Predictions:
         >>> model.predict(sales[900:]).shape
         (100, 4)
         """
-        return _predict.predict(
-            self._estimate, self._problem.design, new_points, x, alpha, located, radius
-        )
+        placement = {"located": located, "radius": radius, "mask": mask}
+        whole = self._problem.design
+        return _predict.predict(self._estimate, whole, new_points, x, alpha, offset, **placement)
 
     def fixed_effects(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the level of each fixed effect after the formula's bar.
@@ -78,7 +82,8 @@ class Predictions:
         -------
         pandas.DataFrame
             The columns of :meth:`tidy`, by ``effect`` and ``level``. The standard errors
-            allow for the draws of the locations.
+            follow ``vcov``, and allow for the draws of the locations. Where an effect's levels
+            lie within clusters, their own rows' errors are taken as independent.
 
         Examples
         --------

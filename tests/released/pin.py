@@ -53,6 +53,8 @@ def flags():
 def fits():
     whole, found = pc.datasets.athens(), {}
     place = {"region": "department", "regions": pc.datasets.athens_departments()}
+    # Other labels and prices make these new rows, to which the earlier sales are neighbours.
+    resales = whole[:3].assign(price=1.0).set_axis([-1, -2, -3])
     for method in ("ncm", "srem", "rem", "cip"):
         data = whole if method == "ncm" else pc.coarsen(whole, 0.4, seed=0)
         for islands, kernel in (("mean", "uniform"), ("zero", "triangular")):
@@ -68,7 +70,7 @@ def fits():
                     *impacts.iloc[0, :3],
                     model.pr2,
                     model.pr2_e,
-                    *model.predict(whole[:3])["prediction"],
+                    *model.predict(resales)["prediction"],
                 ],
                 "std_err": [*model.std_err, *impacts.iloc[0, 3:6]],
             }
