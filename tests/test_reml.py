@@ -10,7 +10,7 @@ import spreg
 from scipy import optimize
 
 import pysal_coarse as pc
-from pysal_coarse.models import _projection, _score
+from pysal_coarse.models import _sample
 
 SPATIAL = ["lag", "error", "durbin", "durbin_error"]
 RULES = [{"k": 6}, {"bandwidth": 0.55}]
@@ -120,12 +120,12 @@ def test_robust_fits_equal_a_dense_formula(name, reml):
 @pytest.mark.parametrize("vcov", ["iid", "hetero"])
 @pytest.mark.parametrize("name", ["lag", "error"])
 def test_probes_come_near_the_exact_traces(name, vcov, monkeypatch):
-    rows = town(1500, side=13)
+    rows = town(800, side=10)
     exact = pc.fit("y ~ x | area", rows, model=name, k=6, vcov=vcov)
-    for module in (_projection, _score):
-        monkeypatch.setattr(module, "ALWAYS_EXACT_ROWS", 0)
+    monkeypatch.setattr(_sample, "ALWAYS_EXACT_ROWS", 0)
     rough = pc.fit("y ~ x | area", rows, model=name, k=6, vcov=vcov)
-    assert 0 < abs(rough.betas[-1, 0] - exact.betas[-1, 0]) < 0.1 * exact.std_err[-1]
+    noise = {"iid": 0.03, "hetero": 0.1}[vcov] * exact.std_err[-1]  # as the manual states it
+    assert 0 < abs(rough.betas[-1, 0] - exact.betas[-1, 0]) < 3 * noise
     assert rough.std_err == pytest.approx(exact.std_err, rel=0.02)
 
 

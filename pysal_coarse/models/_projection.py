@@ -13,7 +13,6 @@ from .._random import stream
 from .._typing import Floats
 from ._regression import Products, Regression
 from ._sample import Sample
-from .algebra._matrix import ALWAYS_EXACT_ROWS
 from .algebra._spectrum import Spectrum
 
 _BLOCK_ENTRIES = 2_000_000  # 16 MB for each array of probes
@@ -87,7 +86,7 @@ class Projection:
         k, size, effects = regression.k, regression.n_coefficients, regression.design.effects
         count = max(math.ceil(_PROBES_PER_SHARE[sample.precise] * size / sample.n), least)
         if sample.precise:
-            count = size if sample.n <= ALWAYS_EXACT_ROWS else max(count, _FEW_COEFFICIENTS)
+            count = size if sample.is_exact else max(count, _FEW_COEFFICIENTS)
         root = np.linalg.cholesky(regression.invert(own.gram))
         for block in probes(size, count, sample.n):
             basis = regression.net(own, root @ block[:k])

@@ -15,7 +15,7 @@ from .._typing import Floats, Ints
 from ._design import Design
 from .algebra._determinant import LogDeterminant
 from .algebra._gram import Gram
-from .algebra._matrix import LagMatrix
+from .algebra._matrix import ALWAYS_EXACT_ROWS, LagMatrix
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,11 @@ class Sample:
     def response(self) -> Floats:
         """The loadings of y, centred and scaled."""
         return np.eye(1, 3 * self._width, self._width - 1)[0]
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the traces behind an estimate are exact, and not from a few probes."""
+        return self.precise and self.n <= ALWAYS_EXACT_ROWS
 
     @property
     def is_plain(self) -> bool:

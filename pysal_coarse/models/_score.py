@@ -23,15 +23,14 @@ from ._projection import Projection, probes
 from ._regression import Regression, spatial_information
 from ._sample import Sample
 from .algebra._determinant import RHO_LIMIT
-from .algebra._matrix import ALWAYS_EXACT_ROWS, power_degree
+from .algebra._matrix import power_degree
 from .algebra._traces import Spectrum
 
 # By whether the sample is precise.
 _LAST_STEP = {True: 1e-4, False: 0.05}  # in standard errors
 _SERIES_TOLERANCE = {True: 1e-4, False: 1e-2}  # of a trace that moves rho by a standard error
-_DIAGONAL_PROBES = {True: 64, False: 32}  # their noise in rho is at most 0.1 standard errors
-_INFORMATION_ENTRIES = {True: 64_000, False: 4000}  # noise of 0.5% and 2% in a standard error
-_EXACT_ROWS = 500  # up to here, a precise fit gives each row a probe of its own
+_DIAGONAL_PROBES = {True: 64, False: 32}  # their noise in rho is about 0.1 standard errors
+_INFORMATION_ENTRIES = {True: 250_000, False: 4000}  # noise of 0.3% and 2% in a standard error
 _NEAR = 0.005  # of the distance to 1 or -1; one factorisation serves that far
 _MOST_STEPS, _MOST_DEGREE = 40, 1000
 _LEAST_RESIDUAL_SHARE = 0.05  # of a row's variance; a level with one row leaves none
@@ -44,7 +43,7 @@ class Spillover:
     def __init__(self, sample: Sample, rho: float, rough: bool = False) -> None:
         self._matrix, self._rho, self._factors = sample.matrix, rho, None
         self._tolerance = _SERIES_TOLERANCE[sample.precise and not rough]
-        if sample.precise and sample.n <= ALWAYS_EXACT_ROWS:
+        if sample.is_exact:
             shifted = sparse.eye_array(sample.n) - rho * sample.matrix.to_sparse()
             options = {"SymmetricMode": True}
             self._factors = splu(shifted.tocsc(), "MMD_AT_PLUS_A", 0.0, options=options)
@@ -71,10 +70,6 @@ class Residuals(NamedTuple):
     lag: Floats
 
 
-def _row_probes(sample: Sample, count: int) -> int:
-    return sample.n if sample.precise and sample.n <= _EXACT_ROWS else count
-
-
 def _absorbed(projection: Projection, rho: float) -> float:
     """Return ``tr GH``."""
     sample = projection.sample
@@ -96,7 +91,8 @@ def _absorbed_by_row(projection: Projection, spillover: Spillover) -> tuple[Floa
 def _diagonal(sample: Sample, spillover: Spillover, rho: float, trace: float) -> Floats:
     """Return the diagonal of G. That of its first term, W, is 0, and would be mostly noise."""
     diagonal = np.zeros(sample.n)
-    for block in probes(sample.n, _row_probes(sample, _DIAGONAL_PROBES[sample.precise]), sample.n):
+    count = sample.n if sample.is_exact else _DIAGONAL_PROBES[sample.precise]
+    for block in probes(sample.n, count, sample.n):
         diagonal += rho * np.einsum("ij,ij->i", block, spillover.times(sample.matrix.lag(block)))
     return diagonal + (trace - diagonal.sum()) / sample.n
 
@@ -180,7 +176,7 @@ def information(projection: Projection, root: Root, errors: Floats, lags_y: bool
     spillover, relative = Spillover(sample, root.rho), np.ones((sample.n, 1))
     if sample.design.vcov.kind != "iid":
         relative = errors.reshape(-1, 1) ** 2 / np.mean(errors**2)
-    count = _row_probes(sample, math.ceil(_INFORMATION_ENTRIES[sample.precise] / sample.n))
+    count = math.ceil(_INFORMATION_ENTRIES[sample.precise] / sample.n)
     slope = variance = 0.0
     for block in probes(sample.n, count, sample.n):
         left = projection.residuals(np.sqrt(relative) * block)
