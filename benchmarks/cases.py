@@ -1,6 +1,7 @@
 """The real data sets of the benchmarks: the bundled ones, or those of a folder."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -57,3 +58,36 @@ def in_folder(folder: Path) -> Iterator[Case]:
             regions,
             model["bandwidth"],
         )
+
+
+class Outcome(NamedTuple):
+    """Rows with true coordinates, and a binary or count model with a regressor of place."""
+
+    name: str
+    formula: str
+    data: gpd.GeoDataFrame
+    model: str
+    place: dict[str, object]
+
+
+def _points(path: Path, epsg: int) -> gpd.GeoDataFrame:
+    table = pd.read_csv(path)
+    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table["x_m"], table["y_m"]), crs=epsg)
+
+
+def cod(folder: Path) -> Outcome:
+    """Load the trawl survey's tows that lie on the raster of depth."""
+    place = {"deep": pc.place.raster(folder / "pacific_cod" / "depth.tif")}
+    formula = "present ~ np.log(deep / 150) + I(np.log(deep / 150) ** 2)"
+    data = _points(folder / "pacific_cod" / "points.csv", 32609)
+    with warnings.catch_warnings(action="ignore", category=pc.DataWarning):
+        fitted = pc.fit(formula, data, model="logit", place=place, missing="drop").to_frame()
+    return Outcome("pacific_cod", formula, data[fitted["y"].notna()], "logit", place)
+
+
+def cholera(folder: Path) -> Outcome:
+    """Load the houses of Soho in 1854, with the distance to the Broad Street pump."""
+    pump = gpd.read_file(folder / "snow_cholera" / "pumps.geojson").iloc[:1]
+    data = _points(folder / "snow_cholera" / "points.csv", 27700)
+    place = {"to_pump": pc.place.distance(pump)}
+    return Outcome("snow_cholera", "deaths ~ to_pump", data, "poisson", place)

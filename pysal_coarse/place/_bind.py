@@ -15,6 +15,7 @@ from .._typing import Bools, Floats, Ints
 from .._warnings import warn
 from ..locations._cover import UnplaceableError
 from ..locations._locations import Locations
+from ..locations.intensity._uniform import uniform_points
 from ._codes import doubt_codes, numeric_columns
 from ._regressors import PlaceRegressors, read_place
 
@@ -101,7 +102,10 @@ def _first_values(
     if rows.size == 0:
         return values, []
     count = int(np.clip(_PROBES // rows.size, _LEAST_PROBES, _MOST_PROBES))
-    sites = locations.scatter(rows, count, np.random.default_rng(0))
+    rng, areas = np.random.default_rng(0), locations.areas.areas[locations.areas.home[rows]]
+    # The intensity can miss a small part in which the formula is defined.
+    even = uniform_points(areas, np.full(rows.size, count), rng).reshape(-1, count, 2)
+    sites, count = np.hstack([locations.scatter(rows, count, rng), even]), 2 * count
     at_sites = regressors.values(sites.reshape(-1, 2))
     # With the rows themselves, so that knots and means can be learnt.
     both = {name: np.append(values[name], at_sites[name]) for name in values}
@@ -113,9 +117,10 @@ def _first_values(
     for name, column in values.items():
         column[rows] = at_sites[name][nearest]
     moved = np.isin(np.arange(len(xy)), rows)
+    point = "published point" if locations.has_radius[rows].all() else "centroid"
     return values, [
-        f"A regressor of place is undefined at the centroid of {name_rows(locations.index, moved)}"
-        ". No row is drawn where one is undefined, and centroids take their value from a site "
+        f"A regressor of place is undefined at the {point} of {name_rows(locations.index, moved)}"
+        f". No row is placed where one is undefined, and {point}s take their value from a site "
         "nearby."
     ]
 
