@@ -72,7 +72,9 @@ class Outcome(NamedTuple):
 
 def _points(path: Path, epsg: int) -> gpd.GeoDataFrame:
     table = pd.read_csv(path)
-    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table["x_m"], table["y_m"]), crs=epsg)
+    return gpd.GeoDataFrame(
+        table, geometry=gpd.points_from_xy(table["x_m"], table["y_m"]), crs=epsg
+    )
 
 
 def cod(folder: Path) -> Outcome:

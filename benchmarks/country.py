@@ -45,7 +45,9 @@ class Country:
         self._rain = rain / rain.std()
         self._folder = tempfile.TemporaryDirectory()
         self.rain = self._raster("rain", self._rain)
-        self.population = self._raster("people", URBAN_SHARE * urban / urban.mean() + 1 - URBAN_SHARE)
+        self.population = self._raster(
+            "people", URBAN_SHARE * urban / urban.mean() + 1 - URBAN_SHARE
+        )
 
     def _raster(self, name: str, values: np.ndarray) -> Path:
         path = Path(self._folder.name) / f"{name}.tif"

@@ -20,7 +20,8 @@ from . import cases, country, running, slopes
 CLUSTERS, CLUSTER_ROWS, CLUSTER_SD, DISTRICT, COUNTRIES = 400, 20, 0.5, 50_000, 10
 SLOPES = pd.Series({"np.log(to_clinic)": -0.6, "schools": 0.1, "rain": 0.4})
 FORMULA = "y ~ np.log(to_clinic) + schools + rain + age"
-STATIONS, EFFECT = 5, -0.3  # in standard deviations of y, for one of the log distance
+ROWS_PER_STATION, LEAST_STATIONS = 100, 20
+EFFECT = -0.3  # in standard deviations of y, for one of the log distance
 LEAST_RADIUS, LARGE = 300, 5000
 
 
@@ -46,17 +47,23 @@ def survey(model: str, number: int) -> pd.DataFrame:
     options = {"model": model, "place": land.place()}
     people = pc.place.raster(land.population)
     fits = {
-        "full": pc.fit(FORMULA, data, vcov={"cluster": "cluster"}, **options),
-        "cip": pc.fit(FORMULA, published, vcov={"cluster": "cluster"}, **options),
+        "full": pc.fit(FORMULA, data, method="ncm", vcov={"cluster": "cluster"}, **options),
+        "cip": pc.fit(FORMULA, published, method="ncm", vcov={"cluster": "cluster"}, **options),
         "integrated": pc.fit(FORMULA, published, **masked, **options),
         "with population": pc.fit(FORMULA, published, intensity=people, **masked, **options),
     }
     return slopes.tabulate(fits).assign(model=model)
 
 
-def with_added_effect(case: cases.Case) -> cases.Outcome:
-    """Add to y an effect of the log distance to the nearest of a few points."""
-    stations = case.data.geometry.sample(STATIONS, random_state=0).translate(50, 50)
+def with_added_effect(case: cases.Case, radius: float, beside: bool) -> cases.Outcome:
+    """Add to y an effect of the log distance to the nearest station.
+
+    Each station is ``beside`` a row, or else a normal step of twice the radius from one.
+    """
+    rng, count = np.random.default_rng(0), max(len(case.data) // ROWS_PER_STATION, LEAST_STATIONS)
+    xy = rng.choice(case.data.get_coordinates().to_numpy(), count, replace=False)
+    xy += 50 if beside else rng.normal(0, 2 * radius, xy.shape)
+    stations = gpd.GeoSeries.from_xy(*xy.T, crs=case.data.crs)
     distance = np.log(case.data.distance(stations.union_all()))
     outcome, regressors = case.formula.split("~")
     y = formulaic.model_matrix(f"0 + {outcome}", pd.DataFrame(case.data)).iloc[:, 0]
@@ -69,7 +76,7 @@ def slope(case: cases.Outcome, design: str, mask: pc.mask.Mask, seed: int) -> pd
     """Mask every point; correct the slopes of place, or take the points as given."""
     published, options = mask.displace(case.data, seed), {"model": case.model, "place": case.place}
     fits = {
-        "full": pc.fit(case.formula, case.data, **options),
+        "full": pc.fit(case.formula, case.data, method="ncm", **options),
         "cip": pc.fit(case.formula, published, mask=mask, method="cip", **options),
         "integrated": pc.fit(case.formula, published, mask=mask, **options),
     }
@@ -97,10 +104,11 @@ def rho(case: cases.Case, seed: int) -> pd.DataFrame:
 def _slope_tasks(folder: Path, n_masks: int) -> dict[str, tuple[Any, ...]]:
     cholera = cases.cholera(folder)
     designs = [(cases.cod(folder), "DHS, rural", pc.mask.dhs(False))]
-    radii = [(cholera, 75), (cholera, 150)]
+    designs += [(cholera, f"disc of {radius} m", pc.mask.disc(radius)) for radius in (75, 150)]
     for case in cases.in_folder(folder):
-        radii.append((with_added_effect(case), max(case.bandwidth, LEAST_RADIUS)))
-    designs += [(case, f"disc of {radius} m", pc.mask.disc(radius)) for case, radius in radii]
+        radius = max(case.bandwidth, LEAST_RADIUS)
+        for design, beside in {"stations nearby": False, "stations beside rows": True}.items():
+            designs.append((with_added_effect(case, radius, beside), design, pc.mask.disc(radius)))
     return {
         f"{case.name} {design} {seed}": (case, design, mask, seed)
         for case, design, mask in designs

@@ -28,7 +28,10 @@ def simulated(design: str, model: str, number: int) -> pd.DataFrame:
     options = {"model": model, "place": land.place()}
     if design == "correlated x":
         distance = truth.iloc[:, 0].to_numpy()
-        x = CORRELATION * (distance - distance.mean()) / distance.std() + x * (1 - CORRELATION**2) ** 0.5
+        x = (
+            CORRELATION * (distance - distance.mean()) / distance.std()
+            + x * (1 - CORRELATION**2) ** 0.5
+        )
     predictor = ((truth - truth.mean()) @ SLOPES).to_numpy() + 0.5 * x
     # Clusters are neighbourhoods, so they share their regressors of place too.
     cluster = pd.factorize(np.floor(xy / country.SIDE * (ROWS / CLUSTER_ROWS) ** 0.5) @ [1, 1j])[0]

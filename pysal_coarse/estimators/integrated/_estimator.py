@@ -8,7 +8,7 @@ import pandas as pd
 from ..._checks import check_count
 from ..._parallel import Workers, one_blas_thread
 from ..._random import stream
-from ..._typing import Floats
+from ..._typing import Bools, Floats
 from ...models._model import Model
 from ...models.glm._fit import as_fit, net_basis
 from ...models.glm._links import LINKS
@@ -29,13 +29,18 @@ class _Quadrature:
     n_sites: int | None = None
 
 
-def _precision(scoring: Scoring, state: State) -> Floats:
-    """Return the share of each row's variance that it would have at a known site."""
+def _precision(scoring: Scoring, state: State, located: Bools) -> Floats:
+    """Weigh the coarsened rows by the share of their variance that they would have at known sites.
+
+    They get one weight. A weight for each would favour some places, and so change the slope
+    wherever the model is only an approximation.
+    """
     weights, variance = scoring.weights, scoring.link.variance(state.mean)
-    squares = weights @ ((scoring.design.y - state.mean) ** 2 / variance)
-    own = max(squares - weights @ (state.site_variance / variance), _LEAST_OWN_VARIANCE * squares)
-    own = own / weights.sum() * variance
-    return own / (own + state.site_variance)
+    total = np.average((scoring.design.y - state.mean) ** 2 / variance, weights=weights)
+    of_sites = state.site_variance / variance
+    own = max(total - np.average(of_sites, weights=weights), _LEAST_OWN_VARIANCE * total)
+    added = np.average(of_sites[~located], weights=weights[~located])
+    return np.where(located, 1.0, own / (own + added))
 
 
 def _location_share(scoring: Scoring, state: State, step: Step) -> Floats:
@@ -63,7 +68,7 @@ def _estimate(problem: Problem, n_sites: int | None, seed: int) -> Estimate:
     scoring = Scoring(design, link, mixture)
     state, step, lengths = scoring.solve(start._replace(theta=design.coordinates @ as_given))
     if not link.is_binary:
-        scoring = Scoring(design, link, mixture, _precision(scoring, state))
+        scoring = Scoring(design, link, mixture, _precision(scoring, state, locations.located))
         state, step, more = scoring.solve(state)
         lengths += more
 

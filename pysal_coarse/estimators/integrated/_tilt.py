@@ -11,19 +11,30 @@ import pandas as pd
 from scipy import linalg, special
 
 from ..._typing import Floats, Ints
+from ...locations._locations import Locations
 from ...models._covariance import sums_by
 from ...models.glm._mixture import Mixture
 from ...problem._problem import Problem
 from .._site_values import SiteValues
 
 _LEVEL = 0.01  # of the test that some x is related to g; an unrelated one would add only noise
-_LEAST_CONTRASTS = 30  # between located rows of one area, to learn A within areas
+_LEAST_CONTRASTS = 30  # between the points of one area, to learn A within areas
+_TILE = 4.0  # typical steps; masked points so near differ as one point's possible sites do
 _MOST_EXPLAINED = 0.9  # of e's observed variance by the unknown part of g, so that some is left
 _BATCH = 20_000  # places at a time
 
 
 def _means(group: Ints, values: Floats) -> Floats:
     return sums_by(group, values) / np.bincount(group)[:, None]
+
+
+def _areas(locations: Locations) -> Ints:
+    """Return each row's area: its home, or for a masked row a tile of a few steps."""
+    home = locations.areas.home
+    if (masked := locations.masked) is None:
+        return pd.factorize(home)[0]
+    tile = pd.factorize(np.floor(masked.xy / (_TILE * masked.typical_step)) @ np.array([1, 1j]))[0]
+    return pd.factorize(np.where(masked.point >= 0, -1 - tile[masked.point], home))[0]
 
 
 def _related(leverage: Floats, slopes: Floats, residuals: Floats, group: Ints) -> Ints:
@@ -65,14 +76,13 @@ class Tilt:
         others = np.setdiff1d(np.arange(found.x.shape[1]), mixture.positions)
         if not pure.size or not others.size:
             return None
-        place, home = locations.true_places(), locations.areas.home
+        place = locations.true_places()
         both = found.x[:, np.append(mixture.positions[pure], others)]
         g, x = np.hsplit(_means(place, design.absorb(both) / both.std(axis=0)), [pure.size])
-        area = np.empty(len(g), dtype=int)
-        area[place] = pd.factorize(home)[0]
-        # Areas differ in many ways, so their means are held fixed if located rows allow that.
-        located = home[locations.located]
-        within = located.size - np.unique(located).size >= _LEAST_CONTRASTS
+        area, has_point = np.empty(len(g), dtype=int), np.empty(len(g), dtype=bool)
+        area[place], has_point[place] = _areas(locations), locations.located | locations.has_radius
+        # Areas differ in many ways, so their means are held fixed if the points allow that.
+        within = has_point.sum() - np.unique(area[has_point]).size >= _LEAST_CONTRASTS
         known = np.column_stack([g, np.ones(len(g)), *([_means(area, g)[area]] if within else [])])
         inverse = np.linalg.pinv(known.T @ known, rcond=1e-10, hermitian=True)
         slopes = inverse @ (known.T @ x)
