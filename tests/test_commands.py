@@ -184,7 +184,7 @@ def test_study_of_another_model(capsys):
         ("--k 0", "--k"),
         ("--bandwidth -1", "--bandwidth"),
         ("--k 6 --lag-x green", "--lag-x"),
-        ("--k 6 --method fullml", "--method cmi"),
+        ("--k 6 --method fullml", r"leave --method out\."),
         ("--formula 'price ~ built'", "--missing drop"),
         ("--x longitud --y latitude", "--x longitud .* Did you mean 'longitude'"),
         ("--encoding nope", "--encoding"),

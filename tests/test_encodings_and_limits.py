@@ -76,3 +76,10 @@ def test_rs_files_get_their_remedy(tmp_path, name):
     (tmp_path / name).write_bytes(gzip.compress(b"X\n\0\0\0\3"))
     with pytest.raises(ValueError, match=r"R's own format.*write\.csv"):
         pc.read_points(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # some versions of GDAL say so too
+def test_coordinates_in_quotes_are_not_lost_unsaid(tmp_path):
+    (tmp_path / "a.geojson").write_text(TOWNS.to_json().replace("52.0", '"52.0"'))
+    with pytest.warns(pc.DataWarning, match="not in quotes"):
+        assert pc.read_points(tmp_path / "a.geojson").geometry.isna().all()

@@ -289,3 +289,10 @@ def test_a_table_or_one_of_several_layers_is_a_layer(tmp_path):
     with pytest.raises(ValueError, match="#LAYER"):
         pc.read_points(tmp_path / "a.csv", regions=city)
     assert len(pc.read_points(tmp_path / "a.csv", regions=f"{city}#departments")) == len(table)
+
+
+def test_a_table_may_count_longitudes_to_360_but_not_lose_rows_unsaid(tmp_path):
+    (tmp_path / "a.csv").write_text("name,lon,lat\na,272.3,41.8\nb,,\nc,272.4,41.9\n")
+    with pytest.warns(pc.DataWarning, match=r"no geometry in 1 row \(index 1\)"):
+        count = pc.place.count(tmp_path / "a.csv", 100)
+    assert look_up(count, points([-87.7, -87.6, -87.5], [41.8, 41.9, 41.9])).tolist() == [1, 1, 0]

@@ -6,8 +6,10 @@ from typing import Any
 
 import geopandas as gpd
 import pandas as pd
+import shapely
 
 from .._checks import check_crs
+from .._warnings import warn
 from ..locations._points import geometry_of
 from ._archives import unpacked
 from ._axes import Axes
@@ -142,6 +144,11 @@ def read_points(
             data = pd.DataFrame(data.drop(columns=data.geometry.name))
         if not isinstance(data, gpd.GeoDataFrame):
             data = with_points(data, axes, path.name, has_regions=regions is not None)
+        elif len(data) and shapely.is_missing(data.geometry.array).all():
+            warn(
+                f"No row of {path.name} has a geometry that can be read, so every row is "
+                "coarsened. If some should have one, check that its coordinates are not in quotes."
+            )
     if axes.crs is not None:
         if data.crs is not None and not data.crs.equals(axes.crs, ignore_axis_order=True):
             raise ValueError(f"{path.name} states its own CRS, {data.crs.name}. Leave crs= out.")

@@ -27,7 +27,7 @@ HUGE = 1e30  # the ends of the range of floats serve as codes too
 
 
 def _is_among(values: Floats, codes: Iterable[float]) -> Bools:
-    return np.isin(values, np.append(list(codes), np.float32(list(codes))))
+    return np.isin(values, np.append(list(codes), np.array(list(codes), np.float32)))
 
 
 def is_code(values: Floats) -> Bools:

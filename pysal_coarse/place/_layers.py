@@ -12,8 +12,9 @@ import shapely
 from numpy.typing import NDArray
 from pandas.api import types
 
-from .._checks import check_column, check_number, listing
+from .._checks import check_column, check_number, listing, name_rows
 from .._typing import Floats, Shapes
+from .._warnings import warn
 from ..io._points import read_shapes
 from ..locations._edges import full_turn, mended
 from ..locations._plane import Plane, misplaced_shapes
@@ -41,9 +42,14 @@ def _read(layer: Any, holding: str) -> Any:
 def _shapes(layer: Any, *, polygons: bool) -> gpd.GeoSeries:
     """Return the shapes that are there, indexed by their position in the layer."""
     shapes = geometry_of(layer, "The layer").reset_index(drop=True)
-    shapes = shapes[~(shapely.is_missing(shapes.array) | shapes.is_empty)].copy()
+    lacking = shapely.is_missing(shapes.array) | shapely.is_empty(shapes.array)
+    shapes = shapes[~lacking].copy()
     if shapes.empty:
         raise ValueError("The layer holds no geometry. Check how it was read or filtered.")
+    if lacking.any():
+        warn(
+            f"The layer has no geometry in {name_rows(layer.index, lacking)}, which it leaves out."
+        )
     if polygons and (flat := shapely.get_dimensions(shapes.array) < 2).any():
         raise ValueError(
             f"The layer must hold polygons, but holds {listing(shapes[flat].geom_type.unique())}. "

@@ -117,7 +117,7 @@ def _segments(shapes: Shapes, crs: pyproj.CRS | None, plane: Plane) -> tuple[Flo
     start = np.flatnonzero(is_joined | is_point)
     segments = np.hstack([xy[start], xy[start + is_joined[start]]])
     # A layer of the whole world reaches beyond where the plane is defined.
-    kept = np.isfinite(segments).all(axis=1)
+    kept = np.asarray(np.isfinite(segments).all(axis=1))
     if cut is not shapes:
         kept[kept] = np.hypot(*(segments[kept, :2] - segments[kept, 2:]).T) < _LEAP
     if not kept.any():

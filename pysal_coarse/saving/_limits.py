@@ -9,7 +9,7 @@ import pandas as pd
 from .._formula._formulaic import Node, parse
 from .._formula._syntax import read_sides
 
-# At these limits a formula is expanded in about a second.
+# At these limits a formula is expanded in under a second.
 _MOST = {"characters": 5_000, "terms": 1_000, "columns": 10_000}
 _SPLINE = re.compile(r"\b(?:bs|cr|cs|cc|poly)\s*\(")
 

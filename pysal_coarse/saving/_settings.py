@@ -98,7 +98,7 @@ class SavedOptions:
         cls, options: Mapping[str, Any], data: gpd.GeoDataFrame, problem: Problem
     ) -> "SavedOptions":
         """Sort the options that were given to ``prepare``, but for the bandwidth and k."""
-        values, arrays, again = {}, {}, []
+        values, arrays, again = dict[str, Any](), {}, []
         for name in _OPTIONS:
             value = options.get(name)
             if value is None or name == "regions":
