@@ -16,7 +16,7 @@ from ..place._bind import Moving
 from ..problem._problem import Problem
 
 # An area's mean regressor is off by its spread over the root of its number of sites, or less.
-_POOL = 150_000  # sites in all areas together, unless that leaves an area too few
+_POOL = 100_000  # sites in all areas together, unless that leaves an area too few
 _LEAST_IN_POOL, _MOST_IN_POOL = 48, 4096
 # A scoring step visits each pair of a row and a site, so the pool is thinned for it.
 _PAIRS = 3_000_000

@@ -16,7 +16,7 @@ from ._regions import Level
 _GOLDEN = (5**0.5 - 1) / 2
 _STEP = {"metre": 100.0, "degree": 1e-3}  # over which the plane's scale is measured
 _MOST_REDRAWS = 200
-_BORDER_TRIALS = 4  # each is an unbiased count; their noise is then below the quadrature's
+_BORDER_TRIALS = 2  # each is an unbiased count, whose noise averages out over the sites
 
 
 def degrees_crs(plane: Plane) -> pyproj.CRS:
@@ -134,7 +134,8 @@ class Masked:
 
     def _steps(self, points: Ints, shares: Floats) -> Floats:
         steps = self.law.steps(self.shape[points, None], shares)
-        return steps @ self.frame[points].transpose(0, 2, 1)
+        frame = self.frame[points, None]
+        return steps[..., :1] * frame[..., 0] + steps[..., 1:] * frame[..., 1]
 
     def displace(
         self, points: Ints, origins: Floats, rng: np.random.Generator, scale: float = 1.0

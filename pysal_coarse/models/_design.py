@@ -136,7 +136,10 @@ class Design:
 
     @functools.cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        return self.x.mean(axis=0), self.x.std(axis=0)
+        # Products are several times as quick as sums down the columns.
+        mean = np.ones(len(self.x)) @ self.x / len(self.x)
+        centred = self.x - mean
+        return mean, np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(centred))
 
     @property
     def standard_x(self) -> Floats:
@@ -188,7 +191,7 @@ class Design:
         return (self.y - self.shift) / self.scale
 
     def _check_rank(self, among: str) -> None:
-        if (flat := np.ptp(self.x, axis=0) == 0).any():
+        if (flat := ~(self.x != self.x[0]).any(axis=0)).any():
             raise ValueError(
                 f"The regressors {listing(np.array(self.name_x)[flat])} are constant in the "
                 f"{among}, and so collinear with the constant that is always added. Drop them."

@@ -103,7 +103,10 @@ class FixedEffects:
     def weighted(self, weights: Floats) -> "FixedEffects":
         """Return the effects whose ``gram`` and ``solve`` are those of ``D' diag(weights) D``."""
         other = copy.copy(self)
-        other.gram = sparse.csr_array(self.dummies.T @ self.dummies.multiply(weights[:, None]))
+        if self.n_dummies == self._n_major:  # diagonal, and ten times as quick
+            other.gram = sparse.diags_array(self.dummies.T @ weights, format="csr")
+        else:
+            other.gram = sparse.csr_array(self.dummies.T @ self.dummies.multiply(weights[:, None]))
         vars(other).pop("_blocks", None)
         return other
 

@@ -95,9 +95,12 @@ def _first_values(
     Where the formula is undefined there, the nearest site at which it is defined stands in.
     """
     xy = _first_places(locations)
-    values = regressors.values(xy)
     if not locations.n_coarsened:
-        return values, []
+        return regressors.values(xy), []
+    # The rows of an area share one point, which is looked up once.
+    point = np.where(locations.located, -1 - np.arange(len(xy)), locations.areas.home)
+    _, first, which = np.unique(point, return_index=True, return_inverse=True)
+    values = {name: each[which] for name, each in regressors.values(xy[first]).items()}
     rows = np.flatnonzero(reading.undefined(kept, values) & ~locations.located)
     if rows.size == 0:
         return values, []

@@ -26,12 +26,17 @@ _FAR_ABOVE = 5  # times the greatest of the other values
 HUGE = 1e30  # the ends of the range of floats serve as codes too
 
 
+_LEAST_CODE = 0.99 * min(abs(code) for code in (*_CODES, *_POSITIVE_CODES))
+
+
 def _is_among(values: Floats, codes: Iterable[float]) -> Bools:
     return np.isin(values, np.append(list(codes), np.array(list(codes), np.float32)))
 
 
 def is_code(values: Floats) -> Bools:
     """Mark the values that look like a code, and do not lie among the others."""
+    if np.abs(values).max(initial=0) < _LEAST_CODE:  # most columns, and much quicker
+        return np.zeros(values.shape, dtype=bool)
     finite = np.isfinite(values)
     coded = finite & (np.abs(values) > HUGE)
     low, high = _is_among(values, _CODES), _is_among(values, _POSITIVE_CODES)
