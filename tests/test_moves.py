@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 import pysal_coarse as pc
 from pysal_coarse.imputation._columns import at_origin, regressors_only, summarise
 from pysal_coarse.imputation._durbin import RHO_GRID, Durbin
-from pysal_coarse.imputation._family import Family
+from pysal_coarse.imputation._features import Features
 from pysal_coarse.imputation._logit import fit_logit
 from pysal_coarse.imputation._posterior import SCALES, Evidence, Prior
 from pysal_coarse.imputation._sampling import _determinant_share
@@ -28,7 +28,7 @@ from pysal_coarse.weights._grid import Neighbours
 
 from . import dense
 
-X = 3  # the first lane that holds a regressor
+X = 3  # the first column that holds a regressor
 RULES = [{"k": 1}, {"k": 3}, {"bandwidth": 1.5}, {"bandwidth": 2.0, "kernel": "triangular"}]
 
 
@@ -41,10 +41,10 @@ def weights(xy, k=None, **band):
     return (inside + tied * (k - inside.sum(axis=1))[:, None] / tied.sum(axis=1)[:, None]) / k
 
 
-def small_map(rng, rule, n_fixed, n_movers, n_sites, side):
-    """Put units and sites on a lattice, where ties abound. All movers share the sites."""
+def small_map(rng, rule, n_fixed, n_moving, n_sites, side):
+    """Put units and sites on a lattice, where ties abound. All moving units share the sites."""
     site_xy = rng.integers(side, size=(n_fixed + n_sites, 2)).astype(float)
-    n = n_fixed + n_movers
+    n = n_fixed + n_moving
     pool = np.tile([n_fixed, n_fixed + n_sites], (n, 1))
     setting = Setting(np.arange(n), n_fixed, site_xy, pool, np.full(len(site_xy), -1))
     columns = regressors_only(rng.standard_normal((n, 2)))
@@ -53,9 +53,9 @@ def small_map(rng, rule, n_fixed, n_movers, n_sites, side):
 
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.sampled_from(RULES), st.integers(2, 9), st.integers(1, 30))
-def test_sums_equal_a_fresh_build_after_any_moves(seed, rule, side, n_movers):
+def test_sums_equal_a_fresh_build_after_any_moves(seed, rule, side, n_moving):
     rng = np.random.default_rng(seed)
-    chain = Chain(small_map(rng, rule, 8, n_movers, 12, side), rng)
+    chain = Chain(small_map(rng, rule, 8, n_moving, 12, side), rng)
     chain.coefficients[t.LAG_OWN + X, X] = 1.0
     for _ in range(4):
         chain.sweep(tries=2, extra=1.0)
@@ -105,8 +105,8 @@ def test_draws_match_enumeration(rule):
     x, sites = layout.own[:, X], layout.sites.xy
     maps = list(itertools.product(range(6, 9), repeat=3))
     scores = []
-    for placing in maps:
-        w = weights(sites[[*range(6), *placing]], **rule)
+    for chosen in maps:
+        w = weights(sites[[*range(6), *chosen]], **rule)
         scores.append(0.8 * x @ w @ x - 0.5 * w.sum(axis=1) @ (x - w @ x) ** 2)
     expected = np.exp(scores - logsumexp(scores))
     chain, seen = Chain(layout, rng), np.zeros(len(maps))
@@ -131,13 +131,13 @@ def test_contrasts_are_differences_of_dense_sums(rule):
         w = weights(xy, **rule)
         return np.array([b @ w @ a, (w @ a) @ (w @ b), w.sum(axis=1) @ (a - w @ a) ** 2])
 
-    rows, lanes = np.array([[t.LAG_OWN + X, X + 1], [t.LAG_LAG + X, X + 1], [t.GAP, X]]).T
+    rows, carried = np.array([[t.LAG_OWN + X, X + 1], [t.LAG_LAG + X, X + 1], [t.GAP, X]]).T
     cases, others = np.arange(14), rng.integers(14, 24, (14, 3))
     nearest = np.argsort(cdist(sites, sites[:14]), axis=1)[:, :13].astype(np.int32)
-    traits = np.zeros((len(t.SCALES) * len(sites), 8), np.float32)
-    described = replace(layout, sites=layout.sites._replace(traits=traits))
+    local_means = np.zeros((len(t.SCALES) * len(sites), 8), np.float32)
+    described = replace(layout, sites=layout.sites._replace(local_means=local_means))
     found = Chain(described, rng, chain.site).contrast(
-        nearest, 1.0, cases, others, rows * 8 + lanes
+        nearest, 1.0, cases, others, rows * 8 + carried
     )
     expected = [[sums(i, site) - sums(i, i) for site in others[i]] for i in cases]
     np.testing.assert_allclose(found, expected, atol=2e-4)
@@ -159,13 +159,13 @@ def test_logit_finds_the_posterior_mode(rng):
 
 
 def test_odds_of_scales_are_the_marginal_likelihood(rng):
-    family = Family.of(
+    features = Features.of(
         np.arange(8) < 4, np.ones(8, bool), islands=True, moving=False, x_clusters=True
     )
-    count = family.position.size
+    count = features.position.size
     root = rng.standard_normal((3 * count, count))
     evidence = Evidence(rng.standard_normal(count), root.T @ root, np.ones(count), None, 0.0)
-    prior = Prior.of(family, evidence.variance, rng.standard_normal((count, 3)), 1.0)
+    prior = Prior.of(features, evidence.variance, rng.standard_normal((count, 3)), 1.0)
     information, gradient = evidence.information / 2, evidence.score / 2
     expected = []
     for scale in SCALES:
@@ -173,7 +173,7 @@ def test_odds_of_scales_are_the_marginal_likelihood(rng):
         volume = np.linalg.slogdet(held)[1] - np.linalg.slogdet(held + information)[1]
         expected.append((gradient @ np.linalg.solve(held + information, gradient) + volume) / 2)
     expected[0] += np.log(prior.spike_odds)
-    found = evidence.for_scales(family, prior, np.zeros(count), share_located=1.0)
+    found = evidence.for_scales(features, prior, np.zeros(count), share_located=1.0)
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
@@ -183,7 +183,7 @@ def test_k_that_links_everyone_is_refused():
         pc.fit("y ~ x1", data, region="region", regions=regions, k=len(data) - 1)
 
 
-def test_five_thousand_rows_on_one_spot_move_like_any_others():
+def test_five_thousand_rows_on_one_point_move_like_any_others():
     rng = np.random.default_rng(0)
     site_xy = np.vstack([np.zeros((5000, 2)), rng.uniform(-1, 1, (300, 2)), np.zeros((20, 2))])
     pool = np.tile([5200, 5320], (5400, 1))

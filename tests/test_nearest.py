@@ -29,7 +29,7 @@ def nearest_weights(xy, k):
 
 @st.composite
 def lattices(draw):
-    """Points with stacks and ties: from all on one spot to nearly all apart."""
+    """Points with stacks and ties: from all on one point to nearly all apart."""
     rng = np.random.default_rng(draw(st.integers(0, 10_000)))
     n, sides = draw(st.integers(2, 150)), draw(st.tuples(*[st.sampled_from([1, 3, 9, 500])] * 2))
     xy = draw(st.sampled_from([1, 4e6])) + rng.integers(0, sides, (n, 2)).astype(float)

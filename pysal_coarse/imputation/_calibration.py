@@ -1,7 +1,7 @@
 """Learning from the located rows where a row lies, and moving the others by that.
 
 The probability of a map is the intensity's times ``exp(eta . features)``. A round fits
-eta by pseudo-likelihood, with the movers where they are, and then moves them. The last
+eta by pseudo-likelihood, with the moving units where they are, and then moves them. The last
 rounds of all chains are averaged into one posterior for eta.
 """
 
@@ -14,10 +14,10 @@ import numpy as np
 from .._parallel import Workers
 from .._random import stream
 from .._typing import Floats, Ints
-from ..sampler._lanes import WIDTH
 from ..sampler._markov import Chain, Layout, extra_tries, how_stuck
-from ._durbin import Durbin, Fit
-from ._family import Family
+from ..sampler._terms import WIDTH
+from ._durbin import Durbin, DurbinFit
+from ._features import Features
 from ._logit import fit_logit
 from ._posterior import PAIR_WEIGHT, Evidence, Mixture, Prior
 from ._setting import Setting, Surroundings
@@ -30,14 +30,14 @@ _CASES_FOR_VARIANCE = 1000
 _FEW_CASES = 150  # fewer teach little, so the prior tightens in proportion
 # Where x clusters most sites are hopeless, and few cases need better alternatives than those.
 _CANDIDATES, _MOST_CASES_TO_STEER = 60, 750
-_MOVES_PER_SWEEP = 2.2  # accepted for each mover, on average; nine in ten then move
+_MOVES_PER_SWEEP = 2.2  # accepted for each moving unit, on average; nine in ten then move
 # A trapped chain's log-likelihood lags by several times chance, which is about the root of
-# the number of movers, and by as much as a fifth more error variance would cost.
+# the number of moving units, and by as much as a fifth more error variance would cost.
 _TRAPPED_DEVIATIONS, _TRAPPED_PER_ROW = 4.0, 0.1
 
 
 class Effort(NamedTuple):
-    """The work of one round. Each sweep gives a mover ``tries`` proposals of ``steps`` steps."""
+    """The work of one round. Each sweep gives a unit ``tries`` proposals of ``steps`` steps."""
 
     cases: int
     alternatives: int
@@ -46,11 +46,11 @@ class Effort(NamedTuple):
     steps: int
     extra: float = 0.0
 
-    def suited_to(self, acceptance: float, n_movers: int) -> "Effort":
+    def suited_to(self, acceptance: float, n_moving: int) -> "Effort":
         """Return the effort for a chain that accepts this share of its proposals."""
         tries = int(np.clip(round(_MOVES_PER_SWEEP / max(acceptance, 0.01)), 3, self.tries))
         sweeps = self.sweeps + round(2 * how_stuck(acceptance))
-        extra = max(extra_tries(acceptance, n_movers), self.extra)
+        extra = max(extra_tries(acceptance, n_moving), self.extra)
         return self._replace(sweeps=sweeps, tries=tries, extra=extra)
 
 
@@ -66,7 +66,7 @@ class Calibration:
     setting: Setting
     layout: Layout
     around: Surroundings
-    family: Family
+    features: Features
     cases: Ints
     effort: Effort
     durbin: Durbin | None
@@ -79,34 +79,36 @@ class Calibration:
         """The share of the rows that have a point."""
         return self.setting.n_fixed / self.setting.order.size
 
-    def on_map(self, products: Floats, settled: bool = True) -> tuple["Calibration", Fit | None]:
+    def on_map(
+        self, products: Floats, settled: bool = True
+    ) -> tuple["Calibration", DurbinFit | None]:
         """Return the model with islands treated as suits this map, and its Durbin fit."""
         if self.durbin is None:
             return self, None
         durbin, fit = self.durbin.for_islands(products, self.island_lag, settled)
         return replace(self, durbin=durbin), fit
 
-    def centre(self, fit: Fit | None, weights: Floats | None = None) -> Floats:
+    def centre(self, fit: DurbinFit | None, weights: Floats | None = None) -> Floats:
         """Return the coefficients that a Durbin fit implies, at its mode or at other weights."""
         if fit is None:
-            return np.zeros(self.family.position.size)
-        of_errors = self.family.implied(fit.weights if weights is None else weights)
-        return of_errors + self.family.sparsity * self.determinant_share * fit.log_det
+            return np.zeros(self.features.position.size)
+        of_errors = self.features.implied(fit.weights if weights is None else weights)
+        return of_errors + self.features.sparsity * self.determinant_share * fit.log_det
 
-    def scores(self, fit: Fit | None) -> Floats | None:
+    def scores(self, fit: DurbinFit | None) -> Floats | None:
         """Return the combinations of features that are a Durbin fit's scores."""
         if self.durbin is None or fit is None:
             return None
-        lanes = np.flatnonzero(self.durbin.used)
-        return self.family.scores(fit.weights, np.append(lanes, WIDTH + lanes))
+        carried = np.flatnonzero(self.durbin.used)
+        return self.features.scores(fit.weights, np.append(carried, WIDTH + carried))
 
-    def posteriors(self, evidence: Evidence, fit: Fit | None) -> Mixture:
+    def posteriors(self, evidence: Evidence, fit: DurbinFit | None) -> Mixture:
         """Weigh the evidence against the prior. ``fit`` is the Durbin fit that it gives.
 
         Unless the regression is trusted, its scores are left to the data.
         """
         scores = None if self.trusts(evidence) else self.scores(fit)
-        return Mixture(evidence, self.family, self.share_located, scores, self.centre(fit))
+        return Mixture(evidence, self.features, self.share_located, scores, self.centre(fit))
 
     def trusts(self, evidence: Evidence) -> bool:
         """Tell whether the regression may be the whole truth about where rows lie.
@@ -128,9 +130,9 @@ class Warm(NamedTuple):
 
 
 def _fit_surrogate(
-    family: Family, gaps: Floats, offsets: Floats, variance: Floats, start: Floats
+    features: Features, gaps: Floats, offsets: Floats, variance: Floats, start: Floats
 ) -> Floats:
-    own, fitted = family.site_only, np.zeros(start.size)
+    own, fitted = features.site_only, np.zeros(start.size)
     zero, precision = np.zeros(own.sum()), np.diag(variance[own] / _SURROGATE_SPREAD**2)
     near = fit_logit(gaps[:, :, own], offsets, 1.0, start[own], zero, precision)
     fitted[own] = near.maximum(zero, precision)
@@ -158,7 +160,7 @@ def _contrast(
         sites, offsets = candidates.flat[chosen], scores[:, :1] - scores.flat[chosen]
     else:
         sites = model.setting.alternatives(cases, count, rng)
-    gaps = chain.contrast(around.nearest, around.spacing, cases, sites, model.family.position)
+    gaps = chain.contrast(around.nearest, around.spacing, cases, sites, model.features.position)
     return gaps, offsets
 
 
@@ -170,7 +172,7 @@ def _variance(gaps: Floats) -> Floats:
 
 def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     """Bring a chain from the intensity to its equilibrium."""
-    rng, family, effort = stream(seed, "warm", number), model.family, model.effort
+    rng, features, effort = stream(seed, "warm", number), model.features, model.effort
     chain, path = Chain(model.layout, rng), []
     found: list[Evidence] = []
     eta = surrogate = model.centre(None)
@@ -183,10 +185,10 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
         if turn == 0:
             variance, count = _variance(gaps), model.cases.size / cases.size
             variance *= max(_FEW_CASES / cases.size, 1.0) ** 2
-            precision = Prior.of(family, variance, None, 1.0).precision(1.0)
+            precision = Prior.of(features, variance, None, 1.0).precision(1.0)
         if turn < _SURROGATE_ROUNDS:
-            surrogate = _fit_surrogate(family, gaps, offsets, variance, surrogate)
-            chain.surrogate = family.table(surrogate)
+            surrogate = _fit_surrogate(features, gaps, offsets, variance, surrogate)
+            chain.surrogate = features.table(surrogate)
         centre = model.centre(fit)
         near = fit_logit(gaps, offsets, count, eta, centre, precision / PAIR_WEIGHT)
         kurtosis = 0.0 if fit is None else Durbin.kurtosis(chain.state, fit.weights, cases)
@@ -198,7 +200,7 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
             if sweep and durbin is not None:
                 centre = model.centre(durbin.fit(products))
             eta = posterior.mean(centre)
-            chain.coefficients = family.table(eta)
+            chain.coefficients = features.table(eta)
             acceptance = chain.sweep(effort.tries, effort.steps, effort.extra)
             products = Durbin.products(chain.state)
         effort = model.effort.suited_to(acceptance, len(chain.site))

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..sampler._lanes import WIDTH
-from ..sampler._terms import CONSTANT, FITTED, RESIDUAL
+from ..sampler._terms import CONSTANT, FITTED, RESIDUAL, WIDTH
 
 FIRST_REGRESSOR = FITTED + 1
 ROOM = WIDTH - FIRST_REGRESSOR
@@ -35,7 +34,7 @@ class Columns:
     """Unit i at site s carries ``(unit_factor[i] * site_factor[s]) @ mixing``.
 
     ``site_factor`` has no rows if nothing depends on the site. The standardised y is
-    ``y_loadings`` times the residual and the fitted value. Lanes not ``used`` hold 0.
+    ``y_loadings`` times the residual and the fitted value. Columns not ``used`` hold 0.
     """
 
     unit_factor: Floats
@@ -84,7 +83,7 @@ def clearly_clustered(x: Floats, near: Ints) -> Floats:
     return directions[:, likeness > (2.0 + np.sqrt(x.shape[1])) / np.sqrt(len(near))]
 
 
-def smooth_lanes(values: Floats, near: Ints) -> Bools:
+def smooth_columns(values: Floats, near: Ints) -> Bools:
     """Mark the standardised columns that hardly differ between located neighbours."""
     gaps = values[: len(near)] - values[near].mean(axis=1)
     return np.mean(gaps**2, axis=0) < _SMOOTH
@@ -97,7 +96,7 @@ def _slopes(y: Floats, x: Floats) -> Floats:
 
 
 def _compressed(moving: Factored, slopes: Floats, sites: Ints) -> tuple[Factored, Floats]:
-    """Fit the moving regressors into the lanes that there are.
+    """Fit the moving regressors into the columns that there are.
 
     Those that depend on the place alone give way to their part of the fitted value.
     If there are still too many, the least important are left out.
@@ -127,15 +126,15 @@ def _whitening(values: Floats, slopes: Floats) -> tuple[Floats, Bools, tuple[flo
         np.zeros(WIDTH),
     )
     used[CONSTANT] = True
-    for lane in range(RESIDUAL, WIDTH):
-        column = mixing[:, lane]
-        size = max(float(column @ products @ column), float(lane <= FITTED))
-        for earlier in [CONSTANT, *range(FITTED, lane)]:
+    for at in range(RESIDUAL, WIDTH):
+        column = mixing[:, at]
+        size = max(float(column @ products @ column), float(at <= FITTED))
+        for earlier in [CONSTANT, *range(FITTED, at)]:
             column -= (column @ products @ mixing[:, earlier]) * mixing[:, earlier]
         variance = column @ products @ column
-        used[lane] = variance > _NEGLIGIBLE * size
-        spreads[lane] = np.sqrt(variance) if used[lane] else 0.0
-        column *= 1 / spreads[lane] if used[lane] else 0.0
+        used[at] = variance > _NEGLIGIBLE * size
+        spreads[at] = np.sqrt(variance) if used[at] else 0.0
+        column *= 1 / spreads[at] if used[at] else 0.0
     return mixing, used, (float(spreads[RESIDUAL]), float(spreads[FITTED]))
 
 
@@ -165,9 +164,9 @@ def summarise(
     site_factor: Floats = np.empty((0, WIDTH))
     if moving is not None:
         moving, slopes = _compressed(moving, slopes, sites)
-        lanes = slice(FIRST_REGRESSOR, FIRST_REGRESSOR + slopes.size)
+        slots = slice(FIRST_REGRESSOR, FIRST_REGRESSOR + slopes.size)
         site_factor = np.ones((len(moving.by_site), WIDTH), np.float32)
-        factor[:, lanes], site_factor[:, lanes] = moving.by_unit, moving.by_site
+        factor[:, slots], site_factor[:, slots] = moving.by_unit, moving.by_site
         residual = residual + (moving.by_unit * moving.by_site[sites]) @ slopes
     factor[:, CONSTANT], factor[:, RESIDUAL], factor[:, FITTED] = 1.0, residual, y - residual
     besides = factor[:, [FITTED] if factor[:, FITTED].var() > _NEGLIGIBLE else []]
@@ -193,7 +192,7 @@ def at_origin(values: Floats, y: Floats, x: Floats) -> Floats:
 
 def regressors_only(directions: Floats) -> Columns:
     """Return columns that know nothing of y."""
-    factor, lanes = np.zeros((len(directions), WIDTH), np.float32), directions.shape[1]
-    factor[:, CONSTANT], factor[:, FIRST_REGRESSOR : FIRST_REGRESSOR + lanes] = 1.0, directions
+    factor, count = np.zeros((len(directions), WIDTH), np.float32), directions.shape[1]
+    factor[:, CONSTANT], factor[:, FIRST_REGRESSOR : FIRST_REGRESSOR + count] = 1.0, directions
     nothing, identity = np.empty((0, WIDTH), np.float32), np.eye(WIDTH, dtype=np.float32)
     return Columns(factor, nothing, identity, np.count_nonzero(factor, axis=0) > 0, (0.0, 0.0))

@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..sampler._lanes import WIDTH
-from ..sampler._terms import CONSTANT, FITTED, RESIDUAL, State
+from ..sampler._terms import CONSTANT, FITTED, RESIDUAL, WIDTH, State
 
 RHO_GRID = np.tanh(np.linspace(-3.0, 3.8, 341))  # finer near 1, where standard errors are small
 _POWERS = np.array([np.ones_like(RHO_GRID), -2 * RHO_GRID, RHO_GRID**2])
@@ -21,7 +20,7 @@ _RIDGE = 1e-7  # serves lags that repeat another column, as the constant's does 
 
 
 @dataclass(frozen=True)
-class Fit:
+class DurbinFit:
     """The posterior on one map. The error is ``(y - rho * lag)`` times (own values, lags)."""
 
     rho: float
@@ -79,12 +78,14 @@ class Durbin:
     @functools.cached_property
     def _outcomes(self) -> Floats:
         """The weights that give y, and its lag."""
-        lanes = np.array([RESIDUAL, FITTED])
-        return np.column_stack([self._terms[:, at + lanes] @ self.y_loadings for at in (0, WIDTH)])
+        carried = np.array([RESIDUAL, FITTED])
+        return np.column_stack(
+            [self._terms[:, at + carried] @ self.y_loadings for at in (0, WIDTH)]
+        )
 
     def for_islands(
         self, products: Floats, island_lag: Floats | None, settled: bool
-    ) -> tuple["Durbin", Fit]:
+    ) -> tuple["Durbin", DurbinFit]:
         """Return the model and its fit. Islands have this lag, unless the map refutes it.
 
         The mean or a free intercept then serves. Either, taken too early, draws rows that
@@ -117,7 +118,7 @@ class Durbin:
         counts = np.where(lagged_x & (own != CONSTANT), 2, 1)
         return -counts @ np.log1p(-np.outer(smoothness, RHO_GRID))
 
-    def fit(self, products: Floats, lagged_x: bool = True) -> Fit:
+    def fit(self, products: Floats, lagged_x: bool = True) -> DurbinFit:
         """Fit the model, or with ``lagged_x=False`` the lag model."""
         first = int(self.island_lag is not None)  # the constant's lag is the islands' intercept
         n, lags = products[0, 0], WIDTH + self._own[first : None if lagged_x else 1]
@@ -137,7 +138,9 @@ class Durbin:
         rho = min(max((a + b) / 2 + slope / curvature, a), c)
         likelihood = self.log_det[top] - n / 2 * np.log(at_grid[top])
         y, lag = left.T
-        return Fit(rho, curvature**-0.5, y, lag, squares, root, n, likelihood, self.log_det[top])
+        return DurbinFit(
+            rho, curvature**-0.5, y, lag, squares, root, n, likelihood, self.log_det[top]
+        )
 
     def dependence(self, products: Floats, share_observed: float) -> float:
         """Return a chi-square of about one degree of freedom against there being none.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats
-from ._family import Family, Group
+from ._features import Features, Group
 
 PAIR_WEIGHT = 0.5  # the pseudo-likelihood counts a pair of located neighbours twice
 
@@ -43,29 +43,31 @@ class Prior(NamedTuple):
     spike_odds: float
 
     @classmethod
-    def of(cls, family: Family, variance: Floats, scores: Floats | None, density: float) -> "Prior":
+    def of(
+        cls, features: Features, variance: Floats, scores: Floats | None, density: float
+    ) -> "Prior":
         """Free what a regression knows nothing of, and its ``scores`` if they are given."""
-        spread = np.array([SPREAD[group] for group in Group])[family.group] / np.sqrt(variance)
-        spread[family.group == Group.DENSITY] *= density
-        free = np.diag(spread)[:, family.beyond_model]
+        spread = np.array([SPREAD[group] for group in Group])[features.group] / np.sqrt(variance)
+        spread[features.group == Group.DENSITY] *= density
+        free = np.diag(spread)[:, features.beyond_model]
         if scores is not None:
             sizes = np.sqrt(variance @ scores**2)
             free = np.hstack([free, _SCORE_SPREAD * scores[:, sizes > 0] / sizes[sizes > 0]])
-        return cls(free, np.where(family.beyond_model, 0.0, spread), _SPIKE_ODDS[scores is None])
+        return cls(free, np.where(features.beyond_model, 0.0, spread), _SPIKE_ODDS[scores is None])
 
     def precision(self, scale: float) -> Floats:
         """Return the inverse of the covariance."""
         return np.linalg.inv(self.free @ self.free.T + np.diag((scale * self.spread) ** 2))
 
 
-def _observed(information: Floats, family: Family, share_located: float) -> Floats:
+def _observed(information: Floats, features: Features, share_located: float) -> Floats:
     """Discount the logit's information to what the located rows alone hold.
 
-    It also counts each case's pairs with movers, which only echo the coefficients that
+    It also counts each case's pairs with moving units, which only echo the coefficients that
     placed them.
     """
-    pairs = np.where(family.site_only, PAIR_WEIGHT, PAIR_WEIGHT * share_located)
-    root = np.sqrt(np.where(family.own_only, 1.0, pairs))
+    pairs = np.where(features.site_only, PAIR_WEIGHT, PAIR_WEIGHT * share_located)
+    root = np.sqrt(np.where(features.own_only, 1.0, pairs))
     return information * np.outer(root, root)
 
 
@@ -92,10 +94,10 @@ class Evidence(NamedTuple):
         return self.kurtosis > max(_LEAST_HEAVY_KURTOSIS, 3 * (24 / n_located) ** 0.5)
 
     def for_scales(
-        self, family: Family, prior: Prior, centre: Floats, share_located: float
+        self, features: Features, prior: Prior, centre: Floats, share_located: float
     ) -> Floats:
         """Return the log-odds of each of ``SCALES``, with the coefficients integrated out."""
-        information = _observed(self.information, family, share_located)
+        information = _observed(self.information, features, share_located)
         gradient = PAIR_WEIGHT * (self.score - self.information @ centre)
         across = prior.free.T @ information
         curvature, pull = across @ prior.free + np.eye(len(across)), gradient @ prior.free
@@ -132,12 +134,17 @@ class Posterior(NamedTuple):
 
     @classmethod
     def of(
-        cls, evidence: Evidence, family: Family, share_located: float, prior: Prior, scale: float
+        cls,
+        evidence: Evidence,
+        features: Features,
+        share_located: float,
+        prior: Prior,
+        scale: float,
     ) -> "Posterior":
         """Combine the evidence with the prior of this scale."""
         held = prior.precision(scale)
         covariance = np.linalg.inv(PAIR_WEIGHT * evidence.information + held)
-        precision = _observed(evidence.information, family, share_located) + held
+        precision = _observed(evidence.information, features, share_located) + held
         return cls(covariance @ evidence.score * PAIR_WEIGHT, covariance @ held, precision, held)
 
     def mean(self, centre: Floats) -> Floats:
@@ -156,15 +163,15 @@ class Mixture:
     def __init__(
         self,
         evidence: Evidence,
-        family: Family,
+        features: Features,
         share_located: float,
         scores: Floats | None,
         centre: Floats,
     ) -> None:
-        self._given = evidence, family, share_located
-        self._priors = [Prior.of(family, evidence.variance, scores, s) for s in DENSITY_SCALES]
+        self._given = evidence, features, share_located
+        self._priors = [Prior.of(features, evidence.variance, scores, s) for s in DENSITY_SCALES]
         self._odds = np.array(
-            [evidence.for_scales(family, prior, centre, share_located) for prior in self._priors]
+            [evidence.for_scales(features, prior, centre, share_located) for prior in self._priors]
         )
         self._known: dict[int, Posterior] = {}
 

@@ -15,13 +15,13 @@ from .._typing import Floats, Ints
 from .._warnings import ConvergenceWarning, warn
 from ..locations._locations import Locations
 from ..models.algebra._determinant import spectrum_near
-from ..sampler._lanes import WIDTH
 from ..sampler._markov import Chain, Layout
+from ..sampler._terms import WIDTH
 from ..weights._rule import Rule
 from ._calibration import Calibration, Effort, Warm, calibrate
-from ._columns import at_origin, clearly_clustered, smooth_lanes, summarise, winsorised
+from ._columns import at_origin, clearly_clustered, smooth_columns, summarise, winsorised
 from ._durbin import RHO_GRID, Durbin
-from ._family import Family
+from ._features import Features
 from ._moving import Moving, factorise
 from ._posterior import Evidence, Mixture
 from ._setting import Surroundings, arrange, few_coarsened, lay_out
@@ -68,11 +68,11 @@ def plan(locations: Locations, imputations: int | None, rounds: int | None) -> S
     return Schedule(imputations, usual.warm_up * rounds // usual.rounds, rounds)
 
 
-def choose_effort(n_cases: int, n_movers: int) -> Effort:
+def choose_effort(n_cases: int, n_moving: int) -> Effort:
     """Give small problems more work for each row, since a round's overhead is the same."""
     cases = min(n_cases, max(1000, int(0.4 * n_cases)))
     alternatives = int(np.clip(3000 // cases, 3, 12))
-    sweeps, plain = int(np.clip(400 // n_movers, 1, 2)), float(np.clip(8000 / n_movers, 1, 4))
+    sweeps, plain = int(np.clip(400 // n_moving, 1, 2)), float(np.clip(8000 / n_moving, 1, 4))
     return Effort(cases, alternatives, sweeps, tries=6, steps=4, extra=plain)
 
 
@@ -152,13 +152,13 @@ def _calibration(
     cases = cases[setting.pool[cases, 0] < setting.pool[cases, 1]]
     x_clusters = clearly_clustered(x[order], around.neighbours(n_fixed)).size > 0
     own = columns.at(start)
-    smooth = smooth_lanes(own, around.neighbours(n_fixed))
+    smooth = smooth_columns(own, around.neighbours(n_fixed))
     layout = lay_out(setting, columns, rule, start, around)
     return Calibration(
         setting,
         layout,
         around,
-        Family.of(
+        Features.of(
             columns.used,
             smooth,
             islands=rule.k is None,
@@ -216,7 +216,7 @@ def _impute(
             for _ in range(effort.sweeps):
                 fit = durbin.fit(products)
                 centre = model.centre(fit, shrinkage * fit.draw(rng))
-                chain.coefficients = model.family.table(posterior.mean(centre) + deviation)
+                chain.coefficients = model.features.table(posterior.mean(centre) + deviation)
                 chain.sweep(effort.tries, effort.steps, effort.extra)
                 products = Durbin.products(chain.state)
             path.append(durbin.fit(products, lagged_x=False).rho)

@@ -11,9 +11,9 @@ from .._parallel import Workers
 from .._typing import Bools, Floats, Ints
 from ..locations._locations import Locations
 from ..sampler._features import describe
-from ..sampler._lanes import WIDTH
-from ..sampler._markov import Layout, moves_for, no_lanes
-from ..sampler._terms import SCALES, Sites
+from ..sampler._markov import Layout, moves_for, no_rows
+from ..sampler._terms import SCALES, WIDTH, SiteTable
+from ..weights._distinct import by_strips
 from ..weights._rule import Rule
 from ._columns import Columns
 
@@ -32,7 +32,7 @@ class Setting:
     """Unit u is row ``order[u]``. The ``n_fixed`` located units come first.
 
     Their places are also the first sites. Unit u's area has the sites from ``pool[u, 0]``
-    up to ``pool[u, 1]``, and ``parent`` is the unit from whose bump of the intensity a
+    up to ``pool[u, 1]``, and ``parent`` is the unit from whose kernel of the intensity a
     site was drawn, or -1.
     """
 
@@ -43,15 +43,15 @@ class Setting:
     parent: Ints
 
     def random_map(self, rng: np.random.Generator) -> Ints:
-        """Return a site for every unit, with the movers drawn from the intensity."""
+        """Return a site for every unit, with the moving units drawn from the intensity."""
         return np.append(np.arange(self.n_fixed), rng.integers(*self.pool[self.n_fixed :].T))
 
     def places(self, site: Ints) -> Floats:
-        """Return the movers' coordinates in the order of their rows."""
+        """Return the moving units' coordinates in the order of their rows."""
         return self.site_xy[site[np.argsort(self.order[self.n_fixed :])]]
 
     def alternatives(self, cases: Ints, count: int, rng: np.random.Generator) -> Ints:
-        """Draw other sites of each case's area, but none from its own bump."""
+        """Draw other sites of each case's area, but none from its own kernel."""
         low, size = self.pool[cases, 0], self.pool[cases, 1] - self.pool[cases, 0]
         sites = low[:, None] + (rng.random((cases.size, count)) * size[:, None]).astype(int)
         case, column = np.nonzero(self.parent[sites] == cases[:, None])
@@ -75,19 +75,13 @@ class Setting:
         return replace(self, site_xy=self.site_xy[kept], pool=pool, parent=self.parent[kept])
 
 
-def _by_strips(xy: Floats) -> Ints:
-    """Sort by place, so that neighbours share cache lines."""
-    height = np.ptp(xy, axis=0).max() * 4 / np.sqrt(len(xy)) or 1.0
-    return np.lexsort((xy[:, 0], np.floor(xy[:, 1] / height)))
-
-
 def arrange(locations: Locations, cases: Ints, rng: np.random.Generator) -> Setting:
     """Draw sites in the areas of the coarsened rows, and of the located rows ``cases``."""
     sites, home, located = locations.sites(rng, cases), locations.areas.home, locations.located
-    fixed, movers = np.flatnonzero(located), np.flatnonzero(~located)
+    fixed, moving = np.flatnonzero(located), np.flatnonzero(~located)
     if fixed.size:
-        fixed = fixed[_by_strips(locations.xy[fixed])]
-    order = np.append(fixed, movers[np.argsort(home[movers], kind="stable")])
+        fixed = fixed[by_strips(locations.xy[fixed])]
+    order = np.append(fixed, moving[np.argsort(home[moving], kind="stable")])
     unit_of_row = np.append(np.argsort(order), -1)
     return Setting(
         order,
@@ -133,10 +127,10 @@ def lay_out(
     setting: Setting, columns: Columns, rule: Rule, start: Ints, around: Surroundings | None
 ) -> Layout:
     """Gather what all chains share. ``start`` is a typical map."""
-    own, xy, traits = columns.at(start), setting.site_xy, no_lanes()
+    own, xy, local_means = columns.at(start), setting.site_xy, no_rows()
     if around is not None:
-        traits = np.empty((len(SCALES) * len(xy), WIDTH), np.float32)
-        describe(xy, own, around.nearest, around.spacing, traits)
-    sites = Sites(xy, traits, columns.unit_factor, columns.site_factor, columns.mixing)
+        local_means = np.empty((len(SCALES) * len(xy), WIDTH), np.float32)
+        describe(xy, own, around.nearest, around.spacing, local_means)
+    sites = SiteTable(xy, local_means, columns.unit_factor, columns.site_factor, columns.mixing)
     pool = np.ascontiguousarray(setting.pool[setting.n_fixed :])
     return Layout(own, pool, sites, moves_for(rule, xy[start], xy), columns.y_loadings)

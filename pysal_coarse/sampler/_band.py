@@ -1,4 +1,4 @@
-"""Moves under a distance band. A unit's lag is its weighted sums over their first lane."""
+"""Moves under a distance band. A unit's lag is its weighted sums over their first element."""
 
 import math
 from typing import NamedTuple
@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import inlined, shared, unsigned
+from .._simd import Vector, element, store
 from .._typing import Floats, Ints
 from ..weights import _grid
 from ..weights._band import Band
 from ..weights._grid import Grid, Neighbours
-from ._lanes import WIDTH, Lanes, lane, load, store, zeros
 from ._neighbours import ADD_UP, LIFT, PROBE, SETTLE, Touched
-from ._terms import CONSTANT, State
+from ._terms import CONSTANT, WIDTH, State, filled, load
 
 # Multiples of this add exactly in single precision, so an island's sum returns to 0.
 _WEIGHT_STEP = 2.0**-14
@@ -41,7 +41,7 @@ class BandMoves:
         return BandIndex(grid, found, self._kernel, np.zeros((len(xy), WIDTH), np.float32))
 
     def tidy(self, index: BandIndex, xy: Floats, n_moving: int) -> None:
-        """Make room for each mover to move once more."""
+        """Make room for each moving unit to move once more."""
         _grid.refill(index.grid, xy, n_moving)
 
     def work(self, index: BandIndex) -> float:
@@ -67,9 +67,9 @@ def neighbours(index: BandIndex, x: float, y: float, found: Neighbours) -> int:
 
 
 @inlined
-def _write(sums: Lanes, lags: Floats, sparsities: Floats, row: int) -> None:
+def _write(sums: Vector, lags: Floats, sparsities: Floats, row: int) -> None:
     """Turn sums into a lag, and a sparsity of 1 / (1 + their weight), or 0 for an island."""
-    weight, one = lane(sums, CONSTANT), np.float32(1)
+    weight, one = element(sums, CONSTANT), np.float32(1)
     both = one / (weight * (one + weight)) if weight > 0 else np.float32(0)
     store(lags, row, sums * ((one + weight) * both))
     sparsities[row] = weight * both
@@ -78,7 +78,7 @@ def _write(sums: Lanes, lags: Floats, sparsities: Floats, row: int) -> None:
 @shared
 def _link(index: BandIndex, state: State, unit: int, sign: float, touched: Touched) -> int:
     """Add a unit that is off the grid to its neighbours' sums (1), or take it out (-1)."""
-    found, own, sums = index.found, load(state.own, unit), zeros()
+    found, own, sums = index.found, load(state.own, unit), filled(0)
     count = neighbours(index, state.xy[unit, 0], state.xy[unit, 1], found)
     for k in range(count):
         j, weight = unsigned(found.unit[k]), found.value[k]
@@ -94,7 +94,7 @@ def _link(index: BandIndex, state: State, unit: int, sign: float, touched: Touch
 
 @ADD_UP.register(BandIndex)
 def _add_up(index: BandIndex, state: State, unit: int) -> None:
-    found, sums = index.found, zeros()
+    found, sums = index.found, filled(0)
     for k in range(neighbours(index, state.xy[unit, 0], state.xy[unit, 1], found)):
         if found.unit[k] != unit:
             sums = sums + load(state.own, found.unit[k]) * found.value[k]
@@ -117,9 +117,9 @@ def _settle(index: BandIndex, state: State, unit: int, site: int, touched: Touch
 
 @PROBE.register(BandIndex)
 def _probe(
-    index: BandIndex, state: State, site: int, x: float, y: float, own: Lanes, touched: Touched
+    index: BandIndex, state: State, site: int, x: float, y: float, own: Vector, touched: Touched
 ) -> int:
-    found, sums = index.found, zeros()
+    found, sums = index.found, filled(0)
     count = neighbours(index, x, y, found)
     for k in range(count):
         j, weight = unsigned(found.unit[k]), found.value[k]

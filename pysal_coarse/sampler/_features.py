@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from .._jit import compiled, inlined, shared, signed, unsigned
+from .._simd import Vector, element, store
 from .._typing import Floats, Ints
-from ._lanes import WIDTH, Lanes, add_outer, lane, load, store, zeros
 from ._neighbours import Touched, lift, probe, settle
 from ._terms import (
     CONSTANT,
@@ -18,11 +18,15 @@ from ._terms import (
     SCALES,
     SPARSE,
     SPARSE_GAP,
-    Sites,
+    WIDTH,
+    SiteTable,
     State,
+    add_outer,
+    filled,
+    load,
     modifiers,
     own_at,
-    score_of_traits,
+    score_of_surroundings,
     set_likeness_features,
 )
 
@@ -42,11 +46,11 @@ def _describe(
 ) -> None:
     """Write, for each scale, the mean values of a site's nearest located units but ``skip``.
 
-    The first scale weighs them by inverse squared distance. The first lane gets the log
+    The first scale weighs them by inverse squared distance. The first element gets the log
     of a distance: one that suits those weights, or else that to the last of the units.
     """
     for scale in range(len(SCALES)):
-        sums, weights, seen, rank, squared = zeros(), 0.0, 0, 0, 0.0
+        sums, weights, seen, rank, squared = filled(0), 0.0, 0, 0, 0.0
         while seen < SCALES[scale]:
             j = signed(nearest[site, rank])
             rank += 1
@@ -60,15 +64,15 @@ def _describe(
 
 
 @compiled
-def describe(site_xy: Floats, own: Floats, nearest: Ints, unit: float, traits: Floats) -> None:
-    """Write the traits of every site. The located units' own places are the first sites."""
+def describe(site_xy: Floats, own: Floats, nearest: Ints, unit: float, local_means: Floats) -> None:
+    """Write the local means of every site. The located units' own places are the first sites."""
     for site in range(site_xy.shape[0]):
-        _describe(site_xy, own, nearest, unit, site, signed(-1), traits, len(SCALES) * site)
+        _describe(site_xy, own, nearest, unit, site, signed(-1), local_means, len(SCALES) * site)
 
 
 @inlined
 def _is_among(nearest: Ints, site: int, unit: int) -> bool:
-    """Tell whether a unit enters a site's traits. A case must not find itself there."""
+    """Tell whether a unit enters a site's local means. A case must not find itself there."""
     found = False
     for rank in range(nearest.shape[1] - 1):
         found |= nearest[site, rank] == unit
@@ -78,7 +82,7 @@ def _is_among(nearest: Ints, site: int, unit: int) -> bool:
 @compiled
 def appraise(
     state: State,
-    sites: Sites,
+    sites: SiteTable,
     nearest: Ints,
     unit_of_distance: float,
     table: Floats,
@@ -92,18 +96,20 @@ def appraise(
         unit = signed(cases[i])
         for a in range(candidates.shape[1]):
             site = signed(candidates[i, a])
-            traits, row = sites.traits, len(SCALES) * site
+            local_means, row = sites.local_means, len(SCALES) * site
             if _is_among(nearest, site, unit):
-                traits, row = room, signed(0)
+                local_means, row = room, signed(0)
                 _describe(sites.xy, state.own, nearest, unit_of_distance, site, unit, room, row)
-            out[i, a] = score_of_traits(sites, table, own_at(state, sites, unit, site), traits, row)
+            out[i, a] = score_of_surroundings(
+                sites, table, own_at(state, sites, unit, site), local_means, row
+            )
 
 
 @inlined
-def _add_changes(state: State, own: Lanes, touched: Touched, count: int, features: Floats) -> None:
+def _add_changes(state: State, own: Vector, touched: Touched, count: int, features: Floats) -> None:
     """Add the features that the probed arrival brings, for itself and for others."""
     for k in range(count + 1):
-        values, old, old_modifiers = own, zeros(), zeros()
+        values, old, old_modifiers = own, filled(0), filled(0)
         if k < count:
             j = unsigned(touched.unit[k])
             values, old = load(state.own, j), load(state.lag, j)
@@ -113,12 +119,12 @@ def _add_changes(state: State, own: Lanes, touched: Touched, count: int, feature
         add_outer(features, LAG_OWN, new - old, values)
         add_outer(features, MODIFIER_OWN, new_modifiers - old_modifiers, values)
         before, after = (values - old) * (values - old), (values - new) * (values - new)
-        change = after * lane(new, CONSTANT) - before * lane(old, CONSTANT)
+        change = after * element(new, CONSTANT) - before * element(old, CONSTANT)
         store(features, GAP, load(features, GAP) + change)
-        change = after * lane(new_modifiers, SPARSE) - before * lane(old_modifiers, SPARSE)
+        change = after * element(new_modifiers, SPARSE) - before * element(old_modifiers, SPARSE)
         store(features, SPARSE_GAP, load(features, SPARSE_GAP) + change)
         for a in range(WIDTH):
-            change = new * lane(new, a) - old * lane(old, a)
+            change = new * element(new, a) - old * element(old, a)
             store(features, LAG_LAG + a, load(features, LAG_LAG + a) + change)
 
 
@@ -126,7 +132,7 @@ def _add_changes(state: State, own: Lanes, touched: Touched, count: int, feature
 def contrast(
     index: Any,
     state: State,
-    sites: Sites,
+    sites: SiteTable,
     nearest: Ints,
     unit_of_distance: float,
     touched: Touched,
@@ -148,16 +154,16 @@ def contrast(
             site = unit if a < 0 else signed(alternatives[i, a])
             own = own_at(state, sites, unit, site)
             for row in range(N_ROWS):
-                store(room, row, zeros())
+                store(room, row, filled(0))
             count = probe(index, state, site, sites.xy[site, 0], sites.xy[site, 1], own, touched)
             _add_changes(state, own, touched, count, room)
             add_outer(room, OWN_OWN, own, own)
-            traits, row = sites.traits, len(SCALES) * site
+            local_means, row = sites.local_means, len(SCALES) * site
             if _is_among(nearest, site, unit):
-                traits, row = room, N_ROWS
+                local_means, row = room, N_ROWS
                 _describe(sites.xy, state.own, nearest, unit_of_distance, site, unit, room, row)
             for scale in range(len(SCALES)):
-                set_likeness_features(room, own, load(traits, row + scale), scale)
+                set_likeness_features(room, own, load(local_means, row + scale), scale)
             # The features at home wait in the last alternative's place.
             for f in range(wanted.size):
                 value = room[unsigned(wanted[f] >> 3), unsigned(wanted[f] & 7)]

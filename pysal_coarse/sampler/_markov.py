@@ -12,10 +12,9 @@ from ..weights._grid import Neighbours
 from ..weights._rule import Rule
 from . import _determinant, _features, _sweep
 from ._band import BandMoves
-from ._lanes import WIDTH
 from ._nearest import NearestMoves
 from ._neighbours import Touched
-from ._terms import N_ROWS, RESIDUAL, SCALES, Sites, State
+from ._terms import N_ROWS, RESIDUAL, SCALES, WIDTH, SiteTable, State
 
 _VISITS_BETWEEN_CHECKPOINTS = 10_000_000
 _WEIGHT_OF_OTHERS = 0.2  # beside the residual, in telling how much of an outlier a row is
@@ -30,13 +29,13 @@ def how_stuck(acceptance: float) -> float:
     return 1 - float(np.clip((acceptance - _STUCK) / (_MIXING - _STUCK), 0, 1))
 
 
-def extra_tries(acceptance: float, n_movers: int) -> float:
-    """Return how many more proposals a mover needs at this acceptance rate."""
-    return how_stuck(acceptance) * float(np.clip(_EXTRA_TRIES_IN_ALL / n_movers, *_EXTRA_TRIES))
+def extra_tries(acceptance: float, n_moving: int) -> float:
+    """Return how many more proposals a moving unit needs at this acceptance rate."""
+    return how_stuck(acceptance) * float(np.clip(_EXTRA_TRIES_IN_ALL / n_moving, *_EXTRA_TRIES))
 
 
-def no_lanes() -> Floats:
-    """Return a table of lanes without rows."""
+def no_rows() -> Floats:
+    """Return a table of vectors without rows."""
     return np.empty((0, WIDTH), dtype=np.float32)
 
 
@@ -47,16 +46,16 @@ def no_coefficients() -> Floats:
 
 @dataclass(frozen=True)
 class Layout:
-    """What all chains of a fit share. The located units come first, then the movers.
+    """What all chains of a fit share. The located units come first, then the moving units.
 
-    The located units' places are also the first sites. Mover m may take the sites from
+    The located units' places are also the first sites. Moving unit m may take the sites from
     ``pool[m, 0]`` up to ``pool[m, 1]``. ``own`` holds the units' values, unless those
     depend on the site.
     """
 
     own: Floats
     pool: Ints
-    sites: Sites
+    sites: SiteTable
     moves: BandMoves | NearestMoves
     y_loadings: tuple[float, float] = (1.0, 0.0)
 
@@ -73,7 +72,7 @@ def moves_for(rule: Any, map_xy: Floats, site_xy: Floats) -> BandMoves | Nearest
 
 
 class Chain:
-    """One state of the movers, and the running sums that go with it.
+    """One state of the moving units, and the running sums that go with it.
 
     It samples maps in proportion to ``exp(coefficients . features)``. ``surrogate`` only
     steers the proposals.
@@ -137,7 +136,7 @@ class Chain:
             _determinant.refresh(self._index, self.state, self._pointers, self._seed, first, last)  # type: ignore[arg-type]
 
     def sweep(self, tries: int, steps: int = 1, extra: float = 0.0) -> float:
-        """Give each mover ``tries`` proposals of ``steps`` steps; return the acceptance rate.
+        """Give each moving unit ``tries`` proposals of ``steps`` steps; return the acceptance rate.
 
         ``extra`` more, on average, go mostly to the outliers, for which few sites will do.
         """
@@ -145,8 +144,8 @@ class Chain:
         layout.moves.tidy(self._index, state.xy, len(self.site))  # type: ignore[arg-type]
         _sweep.rescore(state, table)
         more = (extra * self._outlying).astype(np.int64)
-        movers = _sweep.Movers(self.site, layout.pool, self.surrogate, tries, steps, more)
-        shared = (self._index, state, layout.sites, table, movers, self._touched, self._pointers)
+        proposals = _sweep.Proposals(self.site, layout.pool, self.surrogate, tries, steps, more)
+        shared = (self._index, state, layout.sites, table, proposals, self._touched, self._pointers)
         accepted = 0
         for first, last in self._ranges(len(self.site), tries + int(extra) + 2):
             accepted += _sweep.sweep(*shared, self._seed, first, last)
@@ -165,7 +164,7 @@ class Chain:
     ) -> Floats:
         """Return the ``wanted`` features with each case at each alternative, less those at home.
 
-        ``nearest`` and ``unit`` are those from which the sites' traits were made.
+        ``nearest`` and ``unit`` are those from which the sites' local_means were made.
         """
         out = np.empty((*alternatives.shape, wanted.size), dtype=np.float32)
         room = np.empty((N_ROWS + len(SCALES), WIDTH), dtype=np.float32)

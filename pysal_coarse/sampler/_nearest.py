@@ -1,7 +1,7 @@
 """Moves under the k nearest neighbours, where those tied at the k-th distance share.
 
 A unit keeps the sum of the values ``inside`` its k-th distance, and of those ``tied`` at
-it; their first lanes count them. To spare most searches it also lists every unit
+it; their first elements count them. To spare most searches it also lists every unit
 nearer than its reach, a few more than k. Where ties overflow the list, it is left empty
 and the reach is the k-th distance. All distances here are squared.
 """
@@ -12,13 +12,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._jit import inlined, shared, signed, unsigned
+from .._simd import Vector, element, store
 from .._typing import Floats, Ints
 from ..weights._grid import Neighbours
 from ..weights._rule import Rule
 from . import _tree
-from ._lanes import WIDTH, Lanes, lane, load, store, zeros
 from ._neighbours import ADD_UP, LIFT, PROBE, SETTLE, Touched
-from ._terms import CONSTANT, State
+from ._terms import CONSTANT, WIDTH, State, filled, load
 
 _SPARE = 4  # listed beyond k: more would spare searches, but lengthen every move
 _KTH, _INNER = range(2)  # columns of ``radii``: the k-th distance, and the last inside it
@@ -27,7 +27,7 @@ _KTH, _INNER = range(2)  # columns of ``radii``: the k-th distance, and the last
 class NearestIndex(NamedTuple):
     """The tree, and each unit's sums and list. ``typical`` is a k-th distance."""
 
-    tree: _tree.Tree
+    tree: _tree.BoxTree
     k: int
     typical: float
     site_leaf: Ints
@@ -113,15 +113,15 @@ def _enclose(
 @inlined
 def _write(
     index: NearestIndex,
-    inside: Lanes,
-    tied: Lanes,
+    inside: Vector,
+    tied: Vector,
     kth: float,
     lags: Floats,
     sparsities: Floats,
     row: int,
 ) -> None:
     """Turn sums into a lag, and a sparsity that is 1/2 at the typical k-th distance."""
-    share = (np.float32(index.k) - lane(inside, CONSTANT)) / lane(tied, CONSTANT)
+    share = (np.float32(index.k) - element(inside, CONSTANT)) / element(tied, CONSTANT)
     store(lags, row, (inside + tied * share) * (1 / index.k))
     sparsities[row] = kth / (kth + index.typical)
 
@@ -129,9 +129,9 @@ def _write(
 @inlined
 def _split(
     state: State, units: Ints, squares: Floats, count: int, skip: int, kth: float
-) -> tuple[Lanes, Lanes, float]:
+) -> tuple[Vector, Vector, float]:
     """Sum the values inside the k-th distance and at it; find the last distance inside."""
-    inside, tied, inner = zeros(), zeros(), 0.0
+    inside, tied, inner = filled(0), filled(0), 0.0
     for item in range(count):
         square, values = squares[item], load(state.own, unsigned(units[item]))
         counts = units[item] != skip
@@ -146,8 +146,8 @@ def _keep(
     index: NearestIndex,
     state: State,
     unit: int,
-    inside: Lanes,
-    tied: Lanes,
+    inside: Vector,
+    tied: Vector,
     kth: float,
     inner: float,
 ) -> None:
@@ -194,7 +194,7 @@ def _update(
     if index.length[unit] == 0:
         inside, tied = load(index.inside, unit), load(index.tied, unit)
         tied = tied + load(state.own, other) * sign
-        stays = lane(inside, CONSTANT) + lane(tied, CONSTANT) >= k
+        stays = element(inside, CONSTANT) + element(tied, CONSTANT) >= k
         if square == kth and stays:  # a stack costs no search for each of its rows
             _keep(index, state, unit, inside, tied, kth, index.radii[unit, _INNER])
         else:
@@ -260,7 +260,7 @@ def _settle(index: NearestIndex, state: State, unit: int, site: int, touched: To
 
 @PROBE.register(NearestIndex)
 def _probe(
-    index: NearestIndex, state: State, site: int, x: float, y: float, own: Lanes, touched: Touched
+    index: NearestIndex, state: State, site: int, x: float, y: float, own: Vector, touched: Touched
 ) -> int:
     found, k, changed = index.found, index.k, 0
     count = _enclose(index, state.xy, x, y, signed(index.site_leaf[site]), k, found)
@@ -274,7 +274,7 @@ def _probe(
             tied = tied + own
         else:
             inside = inside + own
-            if lane(inside, CONSTANT) == k:
+            if element(inside, CONSTANT) == k:
                 kth = max(square, index.radii[j, _INNER])
         touched.unit[changed] = j
         _write(index, inside, tied, kth, touched.lag, touched.sparsity, changed)

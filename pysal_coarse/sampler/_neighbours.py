@@ -6,8 +6,8 @@ Each rule keeps an ``index`` of its own kind, and registers a body for each func
 from typing import Any, NamedTuple
 
 from .._jit import Generic
+from .._simd import Vector
 from .._typing import Floats, Ints
-from ._lanes import Lanes
 from ._terms import State
 
 
@@ -30,7 +30,7 @@ def lift(index: Any, state: State, unit: int, touched: Touched) -> int:
 
 
 def probe(
-    index: Any, state: State, site: int, x: float, y: float, own: Lanes, touched: Touched
+    index: Any, state: State, site: int, x: float, y: float, own: Vector, touched: Touched
 ) -> int:
     """List the units that an arrival at a site would change; return their count.
 

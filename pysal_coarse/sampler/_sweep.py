@@ -4,18 +4,18 @@ import math
 from typing import Any, NamedTuple
 
 from .._jit import compiled, inlined, shared, signed, unsigned
+from .._simd import Vector, store, total
 from .._typing import Bits, Floats, Ints
 from ._determinant import Pointers, follow_move
-from ._lanes import Lanes, load, store, total
 from ._neighbours import Touched, add_up, lift, probe, settle
-from ._terms import Sites, State, own_at, site_score, uniform, unit_score
+from ._terms import SiteTable, State, load, own_at, site_score, uniform, unit_score
 
 
-class Movers(NamedTuple):
-    """The last units of the state. Mover m is at ``site[m]``, within ``pool[m]``.
+class Proposals(NamedTuple):
+    """The last units of the state. The m-th is at ``site[m]``, within ``pool[m]``.
 
     Each gets ``tries`` proposals. A proposal is the end of ``steps`` cheap Metropolis
-    steps under the coefficients ``surrogate``, which look at the site alone. Mover m then
+    steps under the coefficients ``surrogate``, which look at the site alone. The m-th then
     gets ``extra[m]`` plain draws from its pool, which reach what the surrogate would not.
     """
 
@@ -60,7 +60,7 @@ def _rescore_touched(state: State, table: Floats, touched: Touched, count: int) 
 
 
 @inlined
-def _gain(state: State, table: Floats, own: Lanes, touched: Touched, count: int) -> float:
+def _gain(state: State, table: Floats, own: Vector, touched: Touched, count: int) -> float:
     """Return the gain in log-probability of the arrival that was probed."""
     after, before = own * 0, 0.0
     for k in range(count + 1):
@@ -77,20 +77,20 @@ def _accepts(change: float, seed: Bits) -> bool:
 
 
 @inlined
-def _any_site(movers: Movers, mover: int, seed: Bits) -> int:
-    low, high = movers.pool[mover, 0], movers.pool[mover, 1]
+def _any_site(proposals: Proposals, m: int, seed: Bits) -> int:
+    low, high = proposals.pool[m, 0], proposals.pool[m, 1]
     return low + int(uniform(seed) * (high - low))
 
 
 @inlined
 def _propose(
-    state: State, sites: Sites, movers: Movers, unit: int, mover: int, site: int, seed: Bits
+    state: State, sites: SiteTable, proposals: Proposals, unit: int, m: int, site: int, seed: Bits
 ) -> tuple[int, float]:
     """Return a proposed site, and by how much the surrogate prefers it."""
-    start = held = site_score(sites, movers.surrogate, own_at(state, sites, unit, site), site)
-    for _ in range(movers.steps):
-        offer = _any_site(movers, mover, seed)
-        offered = site_score(sites, movers.surrogate, own_at(state, sites, unit, offer), offer)
+    start = held = site_score(sites, proposals.surrogate, own_at(state, sites, unit, site), site)
+    for _ in range(proposals.steps):
+        offer = _any_site(proposals, m, seed)
+        offered = site_score(sites, proposals.surrogate, own_at(state, sites, unit, offer), offer)
         if _accepts(offered - held, seed):
             site, held = offer, offered
     return site, held - start
@@ -100,31 +100,31 @@ def _propose(
 def sweep(
     index: Any,
     state: State,
-    sites: Sites,
+    sites: SiteTable,
     table: Floats,
-    movers: Movers,
+    proposals: Proposals,
     touched: Touched,
     pointers: Pointers | None,
     seed: Bits,
     first: int,
     last: int,
 ) -> int:
-    """Give each mover of a range its proposals; return how many were accepted.
+    """Give each unit of a range its proposals; return how many were accepted.
 
     The proposals make a reversible chain on the score alone. With ``pointers``, its end
     point is then accepted or refused on the determinant.
     """
     xy, accepted = state.xy, 0
-    for mover in range(first, last):
-        unit = xy.shape[0] - movers.site.size + mover
-        site = old = signed(movers.site[mover])
+    for m in range(first, last):
+        unit = xy.shape[0] - proposals.site.size + m
+        site = old = signed(proposals.site[m])
         held = state.score[unit] + site_score(sites, table, load(state.own, unit), site)
         held += _rescore_touched(state, table, touched, lift(index, state, unit, touched))
-        for attempt in range(movers.tries + movers.extra[mover]):
-            if attempt < movers.tries:
-                offer, favour = _propose(state, sites, movers, unit, mover, site, seed)
+        for attempt in range(proposals.tries + proposals.extra[m]):
+            if attempt < proposals.tries:
+                offer, favour = _propose(state, sites, proposals, unit, m, site, seed)
             else:
-                offer, favour = _any_site(movers, mover, seed), 0.0
+                offer, favour = _any_site(proposals, m, seed), 0.0
             if offer == site:
                 continue
             own = own_at(state, sites, unit, offer)
@@ -134,14 +134,14 @@ def sweep(
             )
             if _accepts(offered - held - favour, seed):
                 site, held = offer, offered
-                accepted += attempt < movers.tries
+                accepted += attempt < proposals.tries
 
         if pointers is not None:  # noqa: SIM102 (numba compiles this only if there are any)
             if site != old and not follow_move(
                 index, state, pointers, seed, unit, sites.xy[site, 0], sites.xy[site, 1]
             ):
                 site = old
-        movers.site[mover], xy[unit, 0], xy[unit, 1] = site, sites.xy[site, 0], sites.xy[site, 1]
+        proposals.site[m], xy[unit, 0], xy[unit, 1] = site, sites.xy[site, 0], sites.xy[site, 1]
         store(state.own, unit, own_at(state, sites, unit, site))
         count = settle(index, state, unit, site, touched)
         touched.unit[count] = unit

@@ -3,7 +3,7 @@
 A unit has its ``own`` values, of which the first is 1; their spatial ``lag``, which is 0
 for an island; and a ``sparsity`` from 0 to 1, which is high where its lag rests on few
 or distant neighbours. Features are outer products of these, and a table of the same
-shape holds their coefficients. Row ``LAG_OWN + a``, lane b is ``lag[a] * own[b]``.
+shape holds their coefficients. Row ``LAG_OWN + a``, element b is ``lag[a] * own[b]``.
 """
 
 from typing import NamedTuple
@@ -11,21 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import inlined
+from .._simd import Vector, element, store, total, vectors_of, with_element
 from .._typing import Bits, Floats
-from ._lanes import WIDTH, Lanes, combine, lane, load, pack, store, total
+
+WIDTH = 8  # values that a unit carries: as many as one register holds
+load, filled = vectors_of("float32", WIDTH)
 
 LAG_OWN, MODIFIER_OWN, LAG_LAG, GAP = range(0, 4 * WIDTH, WIDTH)
 # The squared gap between a unit and its lag, if it has one, and that times the sparsity.
 SPARSE_GAP, OWN_OWN, LIKENESS = GAP + 1, GAP + 2, GAP + 2 + WIDTH
-# Each scale of likeness has a row for the site's traits, and three for their differences
+# Each scale of likeness has a row for the site's local_means, and three for their differences
 # from the unit's values: squared, times the residual's, and squared times the log distance.
 ROWS_PER_SCALE = 4
-TRAIT, DIFFERENCE_SQUARED, DIFFERENCE_RESIDUAL, DIFFERENCE_NEAR = range(ROWS_PER_SCALE)
+LOCAL_MEAN, DIFFERENCE_SQUARED, DIFFERENCE_RESIDUAL, DIFFERENCE_NEAR = range(ROWS_PER_SCALE)
 SCALES = (3, 12)  # numbers of nearest located units that describe a site
 N_ROWS = LIKENESS + ROWS_PER_SCALE * len(SCALES)
 
-CONSTANT, RESIDUAL, FITTED = range(3)  # lanes of ``own``; regressors fill the rest
-SPARSE, SPARSE_LAG, SPARSE_RESIDUAL, SPARSE_FITTED = range(4)  # lanes of ``modifiers``
+CONSTANT, RESIDUAL, FITTED = range(3)  # elements of ``own``; regressors fill the rest
+SPARSE, SPARSE_LAG, SPARSE_RESIDUAL, SPARSE_FITTED = range(4)  # elements of ``modifiers``
 SPARSE_SQUARED, SPARSE_LAG_SQUARED, LINKED_RESIDUAL = range(4, 7)
 
 
@@ -40,16 +43,16 @@ class State(NamedTuple):
     y_loadings: tuple[np.float32, np.float32]
 
 
-class Sites(NamedTuple):
+class SiteTable(NamedTuple):
     """The places that units may take, and what a unit finds there.
 
-    Row ``len(SCALES) * site + q`` of ``traits`` describes the site at scale q. If
+    Row ``len(SCALES) * site + q`` of ``local_means`` describes the site at scale q. If
     ``site_factor`` has rows, a unit's values depend on its site: they are ``mixing``
     applied to ``unit_factor[unit] * site_factor[site]``.
     """
 
     xy: Floats
-    traits: Floats
+    local_means: Floats
     unit_factor: Floats
     site_factor: Floats
     mixing: Floats
@@ -65,7 +68,23 @@ def uniform(seed: Bits) -> float:
 
 
 @inlined
-def own_at(state: State, sites: Sites, unit: int, site: int) -> Lanes:
+def combine(table: Floats, first: int, by: Vector) -> Vector:
+    """Return the sum of the ``WIDTH`` rows from ``first``, each times its element of ``by``."""
+    result = load(table, first) * element(by, 0)
+    for k in range(1, WIDTH):
+        result = result + load(table, first + k) * element(by, k)
+    return result
+
+
+@inlined
+def add_outer(table: Floats, first: int, by: Vector, vector: Vector) -> None:
+    """Add the vector, times each element of ``by``, to the ``WIDTH`` rows from ``first``."""
+    for k in range(WIDTH):
+        store(table, first + k, load(table, first + k) + vector * element(by, k))
+
+
+@inlined
+def own_at(state: State, sites: SiteTable, unit: int, site: int) -> Vector:
     """Return the values that a unit has at a site."""
     if sites.site_factor.shape[0] == 0:
         return load(state.own, unit)
@@ -73,60 +92,61 @@ def own_at(state: State, sites: Sites, unit: int, site: int) -> Lanes:
 
 
 @inlined
-def modifiers(state: State, own: Lanes, lag: Lanes, sparsity: float) -> Lanes:
+def modifiers(state: State, own: Vector, lag: Vector, sparsity: float) -> Vector:
     """Return the terms by which sparse places and islands depart from the rest."""
-    lag_of_y = state.y_loadings[0] * lane(lag, RESIDUAL) + state.y_loadings[1] * lane(lag, FITTED)
-    return pack(
-        sparsity,
-        sparsity * lag_of_y,
-        sparsity * lane(own, RESIDUAL),
-        sparsity * lane(own, FITTED),
-        sparsity * sparsity,
-        sparsity * lag_of_y * lag_of_y,
-        lane(lag, CONSTANT) * lane(own, RESIDUAL),
-        0,
+    lag_of_y = state.y_loadings[0] * element(lag, RESIDUAL) + state.y_loadings[1] * element(
+        lag, FITTED
     )
+    terms = with_element(filled(0), SPARSE, 1)
+    terms = with_element(terms, SPARSE_LAG, lag_of_y)
+    terms = with_element(terms, SPARSE_RESIDUAL, element(own, RESIDUAL))
+    terms = with_element(terms, SPARSE_FITTED, element(own, FITTED))
+    terms = with_element(terms, SPARSE_SQUARED, sparsity)
+    terms = with_element(terms, SPARSE_LAG_SQUARED, lag_of_y * lag_of_y) * sparsity
+    return with_element(terms, LINKED_RESIDUAL, element(lag, CONSTANT) * element(own, RESIDUAL))
 
 
 @inlined
-def unit_score(state: State, table: Floats, own: Lanes, lag: Lanes, sparsity: float) -> Lanes:
-    """Return lanes whose total is a unit's share of the log-probability."""
+def unit_score(state: State, table: Floats, own: Vector, lag: Vector, sparsity: float) -> Vector:
+    """Return a vector whose total is a unit's share of the log-probability."""
     on_own = combine(table, LAG_OWN, lag) + combine(
         table, MODIFIER_OWN, modifiers(state, own, lag, sparsity)
     )
-    on_gap = load(table, GAP) * lane(lag, CONSTANT) + load(table, SPARSE_GAP) * sparsity
+    on_gap = load(table, GAP) * element(lag, CONSTANT) + load(table, SPARSE_GAP) * sparsity
     return own * on_own + lag * combine(table, LAG_LAG, lag) + (own - lag) * (own - lag) * on_gap
 
 
 @inlined
-def score_of_traits(sites: Sites, table: Floats, own: Lanes, traits: Floats, first: int) -> float:
-    """Return a site's score, if its traits are the rows from ``first``."""
+def score_of_surroundings(
+    sites: SiteTable, table: Floats, own: Vector, local_means: Floats, first: int
+) -> float:
+    """Return a site's score, if its local means are the rows from ``first``."""
     result = own * 0
     if sites.site_factor.shape[0]:
         result = own * combine(table, OWN_OWN, own)
     for scale in range(len(SCALES)):
-        trait, row = load(traits, first + scale), LIKENESS + ROWS_PER_SCALE * scale
-        gap = trait - own
-        near = load(table, row + DIFFERENCE_NEAR) * lane(trait, CONSTANT)
+        local_mean, row = load(local_means, first + scale), LIKENESS + ROWS_PER_SCALE * scale
+        gap = local_mean - own
+        near = load(table, row + DIFFERENCE_NEAR) * element(local_mean, CONSTANT)
         on_gap = (load(table, row + DIFFERENCE_SQUARED) + near) * gap
-        on_gap = on_gap + load(table, row + DIFFERENCE_RESIDUAL) * lane(gap, RESIDUAL)
-        result = result + load(table, row + TRAIT) * trait + gap * on_gap
+        on_gap = on_gap + load(table, row + DIFFERENCE_RESIDUAL) * element(gap, RESIDUAL)
+        result = result + load(table, row + LOCAL_MEAN) * local_mean + gap * on_gap
     return total(result)
 
 
 @inlined
-def site_score(sites: Sites, table: Floats, own: Lanes, site: int) -> float:
-    """Return the part of the log-probability that no other mover affects."""
-    if sites.traits.shape[0] == 0:
+def site_score(sites: SiteTable, table: Floats, own: Vector, site: int) -> float:
+    """Return the part of the log-probability that no other moving unit affects."""
+    if sites.local_means.shape[0] == 0:
         return 0.0
-    return score_of_traits(sites, table, own, sites.traits, len(SCALES) * site)
+    return score_of_surroundings(sites, table, own, sites.local_means, len(SCALES) * site)
 
 
 @inlined
-def set_likeness_features(features: Floats, own: Lanes, trait: Lanes, scale: int) -> None:
+def set_likeness_features(features: Floats, own: Vector, local_mean: Vector, scale: int) -> None:
     """Write the features that compare a unit with the located units near a site."""
-    gap, row = trait - own, LIKENESS + ROWS_PER_SCALE * scale
-    store(features, row + TRAIT, trait)
+    gap, row = local_mean - own, LIKENESS + ROWS_PER_SCALE * scale
+    store(features, row + LOCAL_MEAN, local_mean)
     store(features, row + DIFFERENCE_SQUARED, gap * gap)
-    store(features, row + DIFFERENCE_RESIDUAL, gap * lane(gap, RESIDUAL))
-    store(features, row + DIFFERENCE_NEAR, gap * gap * lane(trait, CONSTANT))
+    store(features, row + DIFFERENCE_RESIDUAL, gap * element(gap, RESIDUAL))
+    store(features, row + DIFFERENCE_NEAR, gap * gap * element(local_mean, CONSTANT))

@@ -2,7 +2,7 @@
 
 One search finds both the units near a place and those that reach it, however the
 density varies. Leaves are stretches of a Hilbert curve, and hold linked lists. Node i
-has the children from ``FAN_OUT * i + 1``, whose boxes are the lanes of its rows of ``box``.
+has the children from ``FAN_OUT * i + 1``, whose boxes are the elements of its rows of ``box``.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import compiled, inlined, shared, signed, unsigned
+from .._simd import at_most, larger, lowest_bit, store
 from .._typing import Floats, Ints
 from ..weights._grid import Neighbours
-from ._lanes import WIDTH, at_most, filled, larger, load, lowest_bit, store, zeros
+from ._terms import WIDTH, filled, load
 
 FAN_OUT = WIDTH
 _LEAF_SIZE = 3
@@ -22,7 +23,7 @@ WEST, SOUTH, EAST, NORTH, REACH = range(_ROWS_PER_NODE)
 _MARGIN = 1e-6  # relative; boxes are in single precision, and must never be too small
 
 
-class Tree(NamedTuple):
+class BoxTree(NamedTuple):
     """The index. Distances and reaches are squared; ``head`` and ``leaf`` speak of nodes.
 
     The boxes are measured from ``origin``, a point among the units.
@@ -65,10 +66,10 @@ def assign_leaves(map_xy: Floats, site_xy: Floats) -> tuple[Ints, int]:
     return leaves.astype(np.int32), first_leaf
 
 
-def make_tree(xy: Floats, leaf: Ints, first_leaf: int) -> Tree:
+def make_tree(xy: Floats, leaf: Ints, first_leaf: int) -> BoxTree:
     """Index the points, with no reach as yet."""
     nodes = FAN_OUT * first_leaf + 1
-    tree = Tree(
+    tree = BoxTree(
         np.empty((_ROWS_PER_NODE * first_leaf, WIDTH), np.float32),
         np.median(xy, axis=0),
         first_leaf,
@@ -83,7 +84,7 @@ def make_tree(xy: Floats, leaf: Ints, first_leaf: int) -> Tree:
 
 
 @shared
-def widen(tree: Tree, xy: Floats, unit: int) -> None:
+def widen(tree: BoxTree, xy: Floats, unit: int) -> None:
     """Make the boxes above a unit hold its point and its reach."""
     box, node, reach = (
         tree.box,
@@ -109,7 +110,7 @@ def widen(tree: Tree, xy: Floats, unit: int) -> None:
 
 
 @inlined
-def insert(tree: Tree, xy: Floats, unit: int, leaf: int) -> None:
+def insert(tree: BoxTree, xy: Floats, unit: int, leaf: int) -> None:
     """Put a unit into a leaf."""
     tree.leaf[unit], tree.following[unit] = leaf, tree.head[leaf]
     tree.head[leaf] = unit
@@ -117,7 +118,7 @@ def insert(tree: Tree, xy: Floats, unit: int, leaf: int) -> None:
 
 
 @inlined
-def remove(tree: Tree, unit: int) -> None:
+def remove(tree: BoxTree, unit: int) -> None:
     """Take a unit out of its leaf."""
     at = tree.head[tree.leaf[unit]]
     if at == unit:
@@ -129,7 +130,7 @@ def remove(tree: Tree, unit: int) -> None:
 
 
 @compiled
-def rebuild(tree: Tree, xy: Floats) -> None:
+def rebuild(tree: BoxTree, xy: Floats) -> None:
     """Make the boxes tight again: moves only ever widen them."""
     for node in range(tree.head.size):
         tree.head[node] = -1
@@ -137,13 +138,13 @@ def rebuild(tree: Tree, xy: Floats) -> None:
         for low, high in ((WEST, EAST), (SOUTH, NORTH)):
             store(tree.box, row + low, filled(np.inf))
             store(tree.box, row + high, filled(-np.inf))
-        store(tree.box, row + REACH, zeros())
+        store(tree.box, row + REACH, filled(0))
     for unit in range(xy.shape[0] - 1, -1, -1):
         insert(tree, xy, unit, tree.leaf[unit])
 
 
 @shared
-def gather(tree: Tree, xy: Floats, x: float, y: float, limit: float, found: Neighbours) -> int:
+def gather(tree: BoxTree, xy: Floats, x: float, y: float, limit: float, found: Neighbours) -> int:
     """List the units within ``limit`` or their own reach, with their squared distances."""
     box, queue, one = tree.box, tree.queue, np.uint64(1)
     queue[0], done, waiting, count = 0, np.uint64(0), one, np.uint64(0)
@@ -151,9 +152,11 @@ def gather(tree: Tree, xy: Floats, x: float, y: float, limit: float, found: Neig
     least = filled(limit * (1 + _MARGIN))
     while done < waiting and queue[done] < tree.first_leaf:
         row = _ROWS_PER_NODE * signed(queue[done])
-        across = larger(larger(load(box, row + WEST) - east, east - load(box, row + EAST)), zeros())
+        across = larger(
+            larger(load(box, row + WEST) - east, east - load(box, row + EAST)), filled(0)
+        )
         along = larger(
-            larger(load(box, row + SOUTH) - north, north - load(box, row + NORTH)), zeros()
+            larger(load(box, row + SOUTH) - north, north - load(box, row + NORTH)), filled(0)
         )
         hits = at_most(across * across + along * along, larger(least, load(box, row + REACH)))
         while hits:

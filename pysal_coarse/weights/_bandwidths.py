@@ -5,11 +5,11 @@ from scipy.spatial import KDTree
 
 from .._typing import Floats
 from .._warnings import warn
+from ._distinct import distinct_points
 from ._kernels import Kernel
 from ._links import check_size, count_within, mean_neighbours
-from ._spots import distinct_spots
 
-_SAMPLED_SPOTS = 1000  # these give a share to within a few percent
+_SAMPLED_POINTS = 1000  # these give a share to within a few percent
 _UNITS = (
     "The bandwidth is in the units of the CRS, or in metres for longitude and latitude; "
     "degrees without a CRS need set_crs(4326)."
@@ -21,17 +21,17 @@ _WIDER, _LEAST_GROWTH, _STEPS = 3, 2, (1, 2)
 _MOST_IN_A_CLUSTER = 0.05  # of the rows; a larger one is a town, or most of the map
 
 
-def sample_spots(xy: Floats) -> Floats:
+def sample_points(xy: Floats) -> Floats:
     """Return distinct points from all over the map. A stack on a centroid counts once."""
-    spots, _ = distinct_spots(xy)
-    return spots[:: 1 + len(spots) // _SAMPLED_SPOTS]
+    points, _ = distinct_points(xy)
+    return points[:: 1 + len(points) // _SAMPLED_POINTS]
 
 
 def typical_gap(xy: Floats) -> float:
     """Return the median distance from a point to the nearest one at another place."""
-    spots, _ = distinct_spots(xy)
-    tree = KDTree(spots, balanced_tree=False, compact_nodes=False)
-    return float(np.median(tree.query(spots[:: 1 + len(spots) // _SAMPLED_SPOTS], k=[2])[0]))
+    points, _ = distinct_points(xy)
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    return float(np.median(tree.query(points[:: 1 + len(points) // _SAMPLED_POINTS], k=[2])[0]))
 
 
 def links_only_clusters(xy: Floats, sample: Floats, bandwidth: float) -> bool:
@@ -48,7 +48,7 @@ def links_only_clusters(xy: Floats, sample: Floats, bandwidth: float) -> bool:
 def check_bandwidth(xy: Floats, kernel: Kernel, *, stacks_suffice: bool = False) -> None:
     """Refuse a bandwidth under which nobody or everybody is a neighbour.
 
-    Rows on one spot are neighbours under any bandwidth. They make valid weights, but a
+    Rows on one point are neighbours under any bandwidth. They make valid weights, but a
     fit that rests on them alone nearly always has its bandwidth in the wrong units.
     """
     n, neighbours = len(xy), mean_neighbours(xy, kernel.bandwidth)
@@ -71,7 +71,7 @@ def check_bandwidth(xy: Floats, kernel: Kernel, *, stacks_suffice: bool = False)
 
 def doubt_bandwidth(xy: Floats, bandwidth: float) -> list[str]:
     """Warn if most rows are islands, or are linked only within their building."""
-    sample = sample_spots(xy)
+    sample = sample_points(xy)
     are_islands = np.mean(count_within(sample, xy, bandwidth) == 1) > 0.5
     if not are_islands and not links_only_clusters(xy, sample, bandwidth):
         return []

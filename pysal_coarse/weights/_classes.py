@@ -32,7 +32,7 @@ def neighbour_dicts(matrix: sparse.csr_array, ids: list[Any]) -> tuple[dict, dic
 
 
 class PointW(libpysal.weights.W):
-    """Row-standardised weights for one placing of the rows.
+    """Row-standardised weights for one draw of the places of the rows.
 
     W's dictionaries are slow to build and no estimator of ours reads them, so they
     are built when something first asks for them.

@@ -2,14 +2,59 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
-from .._typing import Floats
+from .._parallel import checkpoint
+from .._typing import Floats, Ints
 from .._warnings import warn
 from ..models.algebra._directed import DirectedMatrix
+from ._distinct import by_strips, distinct_points
 from ._links import BYTES_PER_LINK, MOST_LINKS
 from ._rule import Rule
-from ._spots import distinct_spots
-from ._tree import make_tree, nearest_links
+
+_ENTRIES_AT_ONCE = 1 << 19
+
+
+def _links(
+    tree: KDTree, size: Ints, places: Floats, own: Ints, k: int, width: int
+) -> sparse.csr_array:
+    """Return the weight that each place gives each of the ``size`` rows on a point of the tree.
+
+    ``own`` is the point on which a place is itself a row, or -1. The ``width`` nearest points
+    are searched, and more where those may not hold every tie.
+    """
+    width, step = min(width, tree.n), max(_ENTRIES_AT_ONCE // width, 1)
+    if len(places) > step:
+        parts = [slice(first, first + step) for first in range(0, len(places), step)]
+        return sparse.vstack(
+            [_links(tree, size, places[p], own[p], k, width) for p in parts], "csr"
+        )
+    checkpoint()
+    # numpy is slow along a short last axis, so each place gets a column.
+    distance, near = (each.T.copy() for each in tree.query(places, k=range(1, width + 1)))
+    rows = size[near] - (near == own)
+    kth = np.where(rows.cumsum(axis=0) >= k, distance, np.inf).min(axis=0)
+    inside, tied = (distance < kth) & (rows > 0), (distance == kth) & (rows > 0)
+    weights = inside + tied * ((k - (rows * inside).sum(axis=0)) / (rows * tied).sum(axis=0))
+    indptr = np.arange(0, near.size + 1, width, dtype=np.int32)
+    arrays = (weights.T.ravel(), near.T.astype(np.int32).ravel(), indptr)
+    links = sparse.csr_array(arrays, (len(places), tree.n))
+    links.eliminate_zeros()
+    if width < tree.n and (again := np.flatnonzero(distance[-1] == kth)).size:
+        wider = _links(tree, size, places[again], own[again], k, 2 * width)
+        row = np.arange(len(places))
+        row[again] = len(places) + np.arange(again.size)
+        links = sparse.vstack([links, wider], "csr")[row]
+    return links
+
+
+def _nearest_links(
+    points: Floats, point: Ints, places: Floats, own: Ints, k: int
+) -> sparse.csr_array:
+    """Return the ``_links`` to rows that lie at ``points[point]``; a place's add up to k."""
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    # The place itself, its k neighbours, and one more to show that no tie is left.
+    return _links(tree, np.bincount(point), places, own, k, k + 2)
 
 
 class Nearest(Rule):
@@ -44,7 +89,7 @@ class Nearest(Rule):
     def check(self, xy: Floats) -> list[str]:
         """Refuse a k that is too large, and doubt one that makes all rows neighbours."""
         self._check_size(len(xy))
-        if self.k < len(xy) - 1 and len(distinct_spots(xy)[0]) > 1:
+        if self.k < len(xy) - 1 and len(distinct_points(xy)[0]) > 1:
             return []
         return [
             warn(
@@ -56,12 +101,13 @@ class Nearest(Rule):
     def matrix(self, xy: Floats, standardise: bool = True) -> DirectedMatrix:
         """Return W for the points."""
         self._check_size(len(xy))
-        tree, spot = make_tree(xy)
-        spots = tree.points.T
-        links = nearest_links(tree, spots, np.arange(len(spots), dtype=np.int32), self.k)
+        points, point = distinct_points(xy)
+        order = by_strips(points)
+        points, point = points[order], np.argsort(order)[point]
+        links = _nearest_links(points, point, points, np.arange(len(points)), self.k)
         links.data /= self.k
         links.sort_indices()
-        return DirectedMatrix(links, spot, None if standardise else float(self.k), spots)
+        return DirectedMatrix(links, point, None if standardise else float(self.k), points)
 
     def links(self, xy: Floats) -> sparse.csr_array:
         """Return 1 for each neighbour, or its share of a tie."""
@@ -78,9 +124,9 @@ class Nearest(Rule):
 
     def cross_lag(self, places: Floats, xy: Floats, values: Floats, mean: bool = True) -> Floats:
         """Return the mean or sum of the values of the k rows nearest to each place."""
-        tree, spot = make_tree(xy)
+        points, point = distinct_points(xy)
         nobody = np.full(len(places), -1, dtype=np.int32)
         k = min(self.k, len(xy))
-        links = nearest_links(tree, np.asarray(places, dtype=float), nobody, k)
-        members = sparse.csr_array((np.ones(len(xy)), (spot, np.arange(len(xy)))))
+        links = _nearest_links(points, point, np.asarray(places, dtype=float), nobody, k)
+        members = sparse.csr_array((np.ones(len(xy)), (point, np.arange(len(xy)))))
         return links @ (members @ values) / (k if mean else 1)

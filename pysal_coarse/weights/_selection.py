@@ -16,12 +16,12 @@ from ..models.algebra._determinant import spectrum_near
 from ..models.algebra._matrix import LagMatrix
 from ..models.algebra._products import BLOCK
 from ..models.algebra._traces import Spectrum, exact_probes
-from ._bandwidths import links_only_clusters, sample_spots, typical_gap
+from ._bandwidths import links_only_clusters, sample_points, typical_gap
 from ._choice import make_rule
 from ._links import MOST_LINKS, mean_neighbours
 from ._rule import Rule
 
-_LEAST_SPOTS = 10
+_LEAST_POINTS = 10
 _STEP = 2**0.5  # between the first trials
 _HALVINGS = 4  # of the steps beside the best trial, which leaves them at 2%
 _MOST_TRIAL_LINKS = 20_000_000  # a second or two for one trial
@@ -48,7 +48,7 @@ class _Range(ABC):
 
     def __init__(self, xy: Floats, kernel: str | Callable[..., Any], share: float) -> None:
         self.xy, self.kernel, self.share = xy, kernel, share
-        self._sample, self._gap = sample_spots(xy), typical_gap(xy)
+        self._sample, self._gap = sample_points(xy), typical_gap(xy)
 
     @abstractmethod
     def rounded(self, setting: float) -> Any:
@@ -212,7 +212,7 @@ def choose_rule(
     which they are ``share_located`` of the rows.
     """
     kind = _Counts if nearest else _Bandwidths
-    if (count := len(sample_spots(xy)) if len(xy) else 0) < _LEAST_SPOTS:
+    if (count := len(sample_points(xy)) if len(xy) else 0) < _LEAST_POINTS:
         meaning = "number of neighbours" if nearest else "distance within which rows are neighbours"
         raise ValueError(
             f"{'k' if nearest else 'The bandwidth'} cannot be chosen from {count} located "

@@ -12,7 +12,7 @@ WINDOW = 5  # iterations that the stopping rule compares with those before
 
 
 @dataclass(frozen=True)
-class Settings:
+class SearchSettings:
     """The sample of each iteration, the share of it kept, and the step taken."""
 
     n_samples: int
@@ -51,7 +51,7 @@ def maximise(
     evaluate: Callable[[Floats], Floats],
     mean: Floats,
     spread: Floats,
-    settings: Settings,
+    settings: SearchSettings,
     rng: np.random.Generator,
 ) -> Path:
     """Move independent normal distributions toward the best of their own samples."""

@@ -129,7 +129,11 @@ def _trace(problem: Problem, path: _cross_entropy.Path) -> pd.DataFrame:
 
 
 def _estimate(
-    problem: Problem, settings: _cross_entropy.Settings, n_draws: int, seed: int, workers: Workers
+    problem: Problem,
+    settings: _cross_entropy.SearchSettings,
+    n_draws: int,
+    seed: int,
+    workers: Workers,
 ) -> Estimate:
     require_located(problem, "DME")
     locations, rng = problem.locations, stream(seed, "dme")
@@ -216,7 +220,7 @@ class DME(Estimator):
         design, n_samples = problem.design, settings.n_samples
         if n_samples is None:
             n_samples = max(100, 20 * (design.x.shape[1] + design.n_dummies + 3))
-        search = _cross_entropy.Settings(
+        search = _cross_entropy.SearchSettings(
             n_samples, settings.elite, settings.smoothing, settings.max_iter
         )
         n_draws = check_count("n_draws", settings.n_draws, least=2)

@@ -11,21 +11,21 @@ from ...sampler._markov import Chain, extra_tries
 from ...sampler._terms import FITTED, LAG_LAG, LAG_OWN, RESIDUAL
 from ...weights._rule import Rule
 from ._mixture import draw_parameters, log_evidence, rho_posterior
-from ._prior import Prior
+from ._prior import PlacePrior
 from ._sums import LagSums
 
-# The prior uses neither of these lanes. The lag of the second is never read.
+# The prior uses neither of these columns. The lag of the second is never read.
 Y, UNEXPLAINED = RESIDUAL, FITTED
 # W's traces change little from one sweep to the next, and cost more than a sweep.
 _SWEEPS_PER_STEP = 2
 _TRIES, _SURROGATE_STEPS, _PLAIN_TRIES = 8, 4, 4
-_STORED_PLACINGS = 16
+_STORED_DRAWS = 16
 _LEAST_DEGREE, _MOST_DEGREE = 8, 200
 
 
 @dataclass(frozen=True)
 class Step:
-    """What the likelihood needs of one placing, and theta's mean given that."""
+    """What the likelihood needs of one map, and theta's mean given that."""
 
     sums: LagSums
     moments: Floats
@@ -35,11 +35,11 @@ class Step:
 
 @dataclass
 class Walk:
-    """A chain's history, with the movers' sites at some of its steps."""
+    """A chain's history, with the moving units' sites at some of its steps."""
 
     rng: np.random.Generator
     steps: list[Step] = field(default_factory=list)
-    placings: dict[int, Ints] = field(default_factory=dict)
+    draws: dict[int, Ints] = field(default_factory=dict)
 
 
 def set_lag_model(chain: Chain, basis: Floats, theta: Floats, sig2: float) -> None:
@@ -51,11 +51,11 @@ def set_lag_model(chain: Chain, basis: Floats, theta: Floats, sig2: float) -> No
     chain.set_determinant(rho)
 
 
-def extend(y: Floats, basis: Floats, prior: Prior, rule: Rule, count: int, walk: Walk) -> Walk:
+def extend(y: Floats, basis: Floats, prior: PlacePrior, rule: Rule, count: int, walk: Walk) -> Walk:
     """Add ``count`` steps to a chain, which starts from the intensity if it is new."""
     rng, steps, own = walk.rng, walk.steps, prior.layout.own.copy()
     own[:, Y] = y
-    chain = Chain(replace(prior.layout, own=own), rng, walk.placings.get(len(steps) - 1))
+    chain = Chain(replace(prior.layout, own=own), rng, walk.draws.get(len(steps) - 1))
     chain.coefficients, chain.surrogate = prior.coefficients.copy(), prior.surrogate
     centre, width = (steps[-1].theta[-1] if steps else 0.5), 6 / np.sqrt(len(basis))
     extra = 0.0
@@ -76,6 +76,6 @@ def extend(y: Floats, basis: Floats, prior: Prior, rule: Rule, count: int, walk:
             steered = prior.surrogate.any()
             acceptance = chain.sweep(_TRIES, _SURROGATE_STEPS if steered else 1, extra)
             extra = extra_tries(acceptance, len(chain.site)) + _PLAIN_TRIES * steered
-        if left % max(1, count // _STORED_PLACINGS) == 0:
-            walk.placings[len(steps) - 1] = chain.site.copy()
+        if left % max(1, count // _STORED_DRAWS) == 0:
+            walk.draws[len(steps) - 1] = chain.site.copy()
     return walk

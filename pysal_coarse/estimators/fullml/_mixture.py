@@ -54,7 +54,7 @@ def draw_parameters(
 
 
 @dataclass(frozen=True)
-class Mixture:
+class IntegratedLikelihood:
     """Each draw's sums and Chebyshev moments, one row for each, and its log m(W)."""
 
     n: int

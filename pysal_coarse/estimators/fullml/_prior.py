@@ -11,7 +11,7 @@ from ..._typing import Floats
 from ..._warnings import warn
 from ...imputation._calibration import Calibration, calibrate
 from ...imputation._columns import clearly_clustered, regressors_only
-from ...imputation._family import Family
+from ...imputation._features import Features
 from ...imputation._sampling import choose_cases, choose_effort
 from ...imputation._setting import Setting, Surroundings, arrange, lay_out, others_among
 from ...locations._locations import Locations
@@ -24,7 +24,7 @@ _ROUNDS = 10
 
 
 @dataclass(frozen=True)
-class Prior:
+class PlacePrior:
     """The sampler's layout, and the coefficients that give a map's prior probability."""
 
     setting: Setting
@@ -41,7 +41,9 @@ def _clustered(x: Floats, xy: Floats) -> Floats:
     return clearly_clustered(x, others_among(KDTree(xy).query(xy, k=4)[1]))
 
 
-def learn_prior(x: Floats, locations: Locations, rule: Rule, seed: int, workers: Workers) -> Prior:
+def learn_prior(
+    x: Floats, locations: Locations, rule: Rule, seed: int, workers: Workers
+) -> PlacePrior:
     """Learn from the located rows, and from x alone, where a row is likely to lie."""
     rng, located = stream(seed, "fullml"), locations.located
     by_located = np.argsort(~located, kind="stable")
@@ -64,12 +66,12 @@ def learn_prior(x: Floats, locations: Locations, rule: Rule, seed: int, workers:
     around = Surroundings.of(setting, workers) if learns else None
     layout = lay_out(setting, columns, rule, start, around)
     if around is None:
-        return Prior(setting, layout, no_coefficients(), no_coefficients(), tuple(notes))
+        return PlacePrior(setting, layout, no_coefficients(), no_coefficients(), tuple(notes))
 
-    family = Family.of(columns.used, columns.used, islands=True, moving=False, x_clusters=True)
+    features = Features.of(columns.used, columns.used, islands=True, moving=False, x_clusters=True)
     cases = np.argsort(order)[rows]
     effort = choose_effort(cases.size, locations.n_coarsened)
-    model = Calibration(setting, layout, around, family, np.sort(cases), effort, None)
+    model = Calibration(setting, layout, around, features, np.sort(cases), effort, None)
     evidence, ends = calibrate(model, _ROUNDS, seed, workers)
     eta = model.posteriors(evidence, None).draw(rng).mean(model.centre(None))
-    return Prior(setting, layout, family.table(eta), ends[0].surrogate, tuple(notes))
+    return PlacePrior(setting, layout, features.table(eta), ends[0].surrogate, tuple(notes))

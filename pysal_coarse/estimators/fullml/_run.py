@@ -16,7 +16,7 @@ from ...locations._locations import Locations
 from ...weights._rule import Rule
 from ._chain import Step, Walk, extend
 from ._mixing import mixing
-from ._mixture import Mixture
+from ._mixture import IntegratedLikelihood
 from ._prior import learn_prior
 
 _WARM_UP_SHARE = 0.25
@@ -38,13 +38,13 @@ def _warm_up(walk: Walk) -> int:
     return int(_WARM_UP_SHARE * len(walk.steps))
 
 
-def _mixture(steps: list[Step]) -> Mixture:
+def _mixture(steps: list[Step]) -> IntegratedLikelihood:
     # Moments beyond a draw's own degree were left out as having no effect.
     moments = np.zeros((len(steps), max(step.moments.size for step in steps)))
     for row, step in zip(moments, steps, strict=True):
         row[: step.moments.size] = step.moments
     sums = [step.sums for step in steps]
-    return Mixture(
+    return IntegratedLikelihood(
         sums[0].n,
         sums[0].y_on_x,
         np.array([each.lag_on_x for each in sums]),
@@ -90,10 +90,8 @@ class ChainFit(_Pooled):
 
 
 def _places(setting: Setting, walks: list[Walk], count: int) -> Floats:
-    """Return placings spread evenly over the chains."""
-    kept = [
-        site for walk in walks for step, site in walk.placings.items() if step >= _warm_up(walk)
-    ]
+    """Return draws spread evenly over the chains."""
+    kept = [site for walk in walks for step, site in walk.draws.items() if step >= _warm_up(walk)]
     chosen = np.linspace(len(kept) - 1, 0, min(count, len(kept))).round().astype(int)
     return np.array([setting.places(kept[i]) for i in chosen])
 

@@ -1,9 +1,9 @@
-"""Weights that need not be mutual, held for distinct spots instead of rows.
+"""Weights that need not be mutual, held for distinct points instead of rows.
 
-With P the rows' spots as dummies, ``W = P C P' - diag(own)``: each row gives ``C[a, b]``
-to every row on spot b, and ``own`` takes away what it would give itself. W maps vectors
-that are constant on each spot to such vectors, and multiplies those that sum to zero on a
-spot by its ``-own``. So a stack of s rows is one row of the quotient matrix, and s - 1
+With P the rows' points as dummies, ``W = P C P' - diag(own)``: each row gives ``C[a, b]``
+to every row on point b, and ``own`` takes away what it would give itself. W maps vectors
+that are constant on each point to such vectors, and multiplies those that sum to zero on a
+point by its ``-own``. So a stack of s rows is one row of the quotient matrix, and s - 1
 eigenvalues that are known.
 """
 
@@ -22,18 +22,18 @@ _MOST_KRYLOV_STEPS = 1000
 
 
 class DirectedMatrix(LagMatrix):
-    """Any W, given between spots.
+    """Any W, given between points.
 
     Parameters
     ----------
     links
-        C, already divided by ``radius``. A spot with one row has a zero diagonal.
-    spot
-        Each row's spot.
+        C, already divided by ``radius``. A point with one row has a zero diagonal.
+    point
+        Each row's point.
     radius
         What the user's W was divided by, or None if its rows are standardised.
     xy
-        The coordinates of the spots.
+        The coordinates of the points.
     """
 
     is_symmetric = False
@@ -41,16 +41,16 @@ class DirectedMatrix(LagMatrix):
     def __init__(
         self,
         links: sparse.csr_array,
-        spot: Ints,
+        point: Ints,
         radius: float | None = None,
         xy: Floats | None = None,
     ) -> None:
-        self.n, self.reduced_xy = spot.size, xy
+        self.n, self.reduced_xy = point.size, xy
         self.standardised, self.radius = radius is None, radius or 1.0
-        self._links, self._spot = links, spot
-        self._size = size = np.bincount(spot).astype(float)
-        by_spot = (np.ones(self.n), spot.astype(np.int32), np.arange(self.n + 1, dtype=np.int32))
-        self._members = sparse.csc_array(by_spot, shape=(size.size, self.n))
+        self._links, self._point = links, point
+        self._size = size = np.bincount(point).astype(float)
+        by_point = (np.ones(self.n), point.astype(np.int32), np.arange(self.n + 1, dtype=np.int32))
+        self._members = sparse.csc_array(by_point, shape=(size.size, self.n))
         self._own, self.reduced, n_links = np.zeros(size.size), links, float(links.nnz)
         if size.size < self.n:
             self._own = links.diagonal()
@@ -64,12 +64,12 @@ class DirectedMatrix(LagMatrix):
             self.known_eigenvalues = values, np.bincount(which, size[size > 1] - 1).astype(float)
         self.mean_neighbours = float(n_links / self.n)
         totals = links @ size - self._own
-        self.row_sums = ((totals > 0) * 1.0 if self.standardised else totals)[spot]
+        self.row_sums = ((totals > 0) * 1.0 if self.standardised else totals)[point]
 
     def _apply(self, links: sparse.sparray, values: Floats) -> Floats:
-        lagged = (links @ (self._members @ values)).take(self._spot, axis=0)
+        lagged = (links @ (self._members @ values)).take(self._point, axis=0)
         if self._size.size < self.n:
-            lagged -= by_row(self._own[self._spot], values) * values
+            lagged -= by_row(self._own[self._point], values) * values
         return lagged
 
     def lag(self, values: Floats) -> Floats:
@@ -87,10 +87,10 @@ class DirectedMatrix(LagMatrix):
             for j, column in enumerate(values.T):
                 solved[:, j] = self.solve(rho, column, tolerance)
             return solved
-        root, spot = np.sqrt(self._size), self._spot
+        root, point = np.sqrt(self._size), self._point
         totals = self._members @ values
-        within = (values - (totals / self._size)[spot]) / (1 + rho * self._own[spot])
-        return (self._solve_reduced(rho, totals / root, tolerance) / root)[spot] + within
+        within = (values - (totals / self._size)[point]) / (1 + rho * self._own[point])
+        return (self._solve_reduced(rho, totals / root, tolerance) / root)[point] + within
 
     def _solve_reduced(self, rho: float, vector: Floats, tolerance: float) -> Floats:
         def shift(values: Floats) -> Floats:
@@ -112,8 +112,8 @@ class DirectedMatrix(LagMatrix):
 
     def to_sparse(self) -> sparse.csr_array:
         """Return W."""
-        matrix = self._links[self._spot] @ self._members.tocsr()
-        return (matrix - sparse.diags_array(self._own[self._spot])).tocsr().sorted_indices()
+        matrix = self._links[self._point] @ self._members.tocsr()
+        return (matrix - sparse.diags_array(self._own[self._point])).tocsr().sorted_indices()
 
     def traces_of_squares(self) -> tuple[float, float]:
         """Return ``tr WW`` and ``tr W'W``."""
@@ -134,7 +134,7 @@ class DirectedMatrix(LagMatrix):
         first, second = lagged_products(self._links, totals, weights)
         if self._size.size == self.n:
             return first, second
-        own, stacks = sparse.diags_array(self._own[self._spot]) @ columns, self._size > 1
+        own, stacks = sparse.diags_array(self._own[self._point]) @ columns, self._size > 1
         lagged = self._links[stacks] @ totals
         cross = lagged.T @ (sparse.diags_array(self._own[stacks]) @ totals[stacks])
         return first - columns.T @ own, second + (own.T @ own - cross - cross.T)

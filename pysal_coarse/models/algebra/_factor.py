@@ -11,10 +11,11 @@ from scipy.sparse.linalg import spilu
 
 from ..._jit import compiled, unsigned
 from ..._parallel import checkpoint
+from ..._simd import store, vectors_of
 from ..._typing import Floats, Ints
-from ._lanes import WIDTH, load, multiply_add, store, zeros
 
-N_RHOS = WIDTH["float64"]
+N_RHOS = 4  # finding the entries takes most of the time, so four cost little more than one
+_load, _filled = vectors_of("float64", N_RHOS)
 _BITS = 26  # of each coordinate, so that a double holds the two exactly
 
 
@@ -104,7 +105,7 @@ def _factorise(
 
     Column j of the negated factor fills ``start[j]:end[j]``, for one side after the other.
     """
-    n, zero = order.size, zeros(work)
+    n, zero = order.size, _filled(0)
     last = (indptr.size - 1) // n - 1
     for k in range(n):
         seen[k], top = k, n
@@ -113,31 +114,31 @@ def _factorise(
             for entry in range(indptr[row], indptr[row + 1]):
                 j, length = indices[entry], 0
                 if j < k:
-                    store(work, side * n + j, multiply_add(data[entry], load(minus_rho, 0), zero))
+                    store(work, side * n + j, _load(minus_rho, 0) * data[entry])
                 while j < k and seen[j] != k:
                     seen[j], path[length] = k, j
                     j, length = parent[j], length + 1
                 for step in range(length):
                     top -= 1
                     path[top] = path[length - 1 - step]
-        pivot = load(pivots, k)
+        pivot = _load(pivots, k)
         for step in range(top, n):
             j = path[step]
             for side in range(last + 1):
-                known, here, there = load(work, side * n + j), side * n, side * rows.size
+                known, here, there = _load(work, side * n + j), side * n, side * rows.size
                 for entry in range(np.uint64(start[j]), np.uint64(end[j])):
-                    i, scale = here + unsigned(rows[entry]), load(factor, there + unsigned(entry))
-                    store(work, i, multiply_add(scale, known, load(work, i)))
-                scaled = multiply_add(load(pivots, j), known, zero)
+                    i, scale = here + unsigned(rows[entry]), _load(factor, there + unsigned(entry))
+                    store(work, i, scale * known + _load(work, i))
+                scaled = _load(pivots, j) * known
                 store(factor, (last - side) * rows.size + end[j], scaled)
-            pivot = multiply_add(load(factor, end[j]), load(work, j), pivot)
+            pivot = _load(factor, end[j]) * _load(work, j) + pivot
             store(work, j, zero)
             store(work, last * n + j, zero)
             rows[end[j]] = k
             end[j] += 1
         store(pivots, k, pivot)
-        for lane in range(N_RHOS):
-            pivots[k, lane] = -1 / pivots[k, lane]
+        for which in range(N_RHOS):
+            pivots[k, which] = -1 / pivots[k, which]
 
 
 class Factoriser:

@@ -7,10 +7,11 @@ from scipy import sparse
 
 from ..._jit import compiled, unsigned
 from ..._parallel import checkpoint
+from ..._simd import store, vectors_of
 from ..._typing import Floats, Ints
-from ._lanes import WIDTH, load, multiply_add, store, zeros
 
-BLOCK = WIDTH["float32"]
+BLOCK = 32  # finding the entries takes most of the time, so many probes share the search
+_load, _filled = vectors_of("float32", BLOCK)
 _ROWS_AT_ONCE = 4096  # a sum in single precision loses digits over more
 
 
@@ -29,17 +30,17 @@ def _advance(
 
     For each run of rows, ``sums`` gets the result's products with ``current`` and itself.
     """
-    n, zero = indptr.size - 1, zeros(current)
+    n, zero = indptr.size - 1, _filled(0)
     for run in range(sums.shape[0] // 2):
         crossed = squared = zero
         for row in range(run * _ROWS_AT_ONCE, min((run + 1) * _ROWS_AT_ONCE, n)):
             total = zero
             for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-                total = multiply_add(data[entry], load(current, unsigned(indices[entry])), total)
-            total = multiply_add(factor, total, multiply_add(keep, load(previous, row), zero))
+                total = _load(current, unsigned(indices[entry])) * data[entry] + total
+            total = total * factor + _load(previous, row) * keep
             store(previous, row, total)
-            crossed = multiply_add(total, load(current, row), crossed)
-            squared = multiply_add(total, total, squared)
+            crossed = total * _load(current, row) + crossed
+            squared = total * total + squared
         store(sums, 2 * run, crossed)
         store(sums, 2 * run + 1, squared)
 

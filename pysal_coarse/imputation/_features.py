@@ -7,9 +7,8 @@ import numpy as np
 
 from .._typing import Bools, Floats, Ints
 from ..sampler import _terms as t
-from ..sampler._lanes import WIDTH
 from ..sampler._markov import no_coefficients
-from ..sampler._terms import CONSTANT, FITTED, RESIDUAL
+from ..sampler._terms import CONSTANT, FITTED, RESIDUAL, WIDTH
 
 _UPPER = np.triu(np.ones((WIDTH, WIDTH))) - np.eye(WIDTH) / 2  # each product once
 
@@ -34,7 +33,7 @@ def _product_group(a: int, b: int) -> Group:
 
 
 @dataclass(frozen=True)
-class Family:
+class Features:
     """``position`` is each feature's place in the sampler's flattened table."""
 
     position: Ints
@@ -43,17 +42,17 @@ class Family:
     @classmethod
     def of(
         cls, used: Bools, smooth: Bools, *, islands: bool, moving: bool, x_clusters: bool
-    ) -> "Family":
-        """List the features of the lanes that are ``used``.
+    ) -> "Features":
+        """List the features of the columns that are ``used``.
 
-        Only ``smooth`` lanes are tied to their lags. In a rougher one that would hold down
+        Only ``smooth`` columns are tied to their lags. In a rougher one that would hold down
         the lag's own variance, from which the coefficient of a lagged regressor is learnt.
         """
-        lanes = np.flatnonzero(used).tolist()
+        carried = np.flatnonzero(used).tolist()
         found: dict[tuple[int, int], Group] = {}
-        for a in lanes:
+        for a in carried:
             likeness = Group.LIKENESS if x_clusters and a > RESIDUAL else _product_group(a, a)
-            for b in lanes:
+            for b in carried:
                 if a != CONSTANT or islands:
                     found[t.LAG_OWN + a, b] = _product_group(a, b)
                 if CONSTANT < a <= b:
@@ -64,7 +63,7 @@ class Family:
             if a > RESIDUAL and smooth[a]:
                 found[t.GAP, a] = found[t.SPARSE_GAP, a] = likeness
             for first in range(t.LIKENESS, t.N_ROWS, t.ROWS_PER_SCALE):
-                found[first + t.TRAIT, a] = _product_group(CONSTANT, a)
+                found[first + t.LOCAL_MEAN, a] = _product_group(CONSTANT, a)
                 if a != CONSTANT:
                     found[first + t.DIFFERENCE_SQUARED, a] = likeness
                     found[first + t.DIFFERENCE_NEAR, a] = likeness
@@ -81,12 +80,12 @@ class Family:
             for b in partners:
                 if used[RESIDUAL] and used[b]:
                     found[t.MODIFIER_OWN + modifier, b] = Group.HETEROGENEITY
-        position = np.array([row * WIDTH + lane for row, lane in found])
+        position = np.array([row * WIDTH + column for row, column in found])
         return cls(position, np.array(list(found.values())))
 
     @property
     def site_only(self) -> Bools:
-        """Mark the features that do not depend on where other movers are."""
+        """Mark the features that do not depend on where other moving units are."""
         return self.position >= t.OWN_OWN * WIDTH
 
     @property
