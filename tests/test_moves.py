@@ -3,21 +3,25 @@
 import itertools
 from dataclasses import replace
 
+import geopandas as gpd
 import numba
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import logm
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
 import pysal_coarse as pc
 from pysal_coarse.imputation._columns import at_origin, regressors_only, summarise
-from pysal_coarse.imputation._durbin import RHO_GRID, Durbin
+from pysal_coarse.imputation._constants import SCALES, SPIKE_ODDS
+from pysal_coarse.imputation._durbin import RHO_GRID, Durbin, absorbed_by_effects
 from pysal_coarse.imputation._features import Features
 from pysal_coarse.imputation._logit import fit_logit
-from pysal_coarse.imputation._posterior import SCALES, Evidence, Prior
+from pysal_coarse.imputation._posterior import Evidence, Prior
 from pysal_coarse.imputation._sampling import _determinant_share
 from pysal_coarse.imputation._setting import Setting, lay_out
 from pysal_coarse.sampler import _terms as t
@@ -145,16 +149,16 @@ def test_contrasts_are_differences_of_dense_sums(rule):
 
 def test_logit_finds_the_posterior_mode(rng):
     gaps = (rng.standard_normal((300, 4, 3)) - [0.4, 0, -0.3]).astype(np.float32)
-    offsets, centre = rng.standard_normal((300, 4)).astype(np.float32), np.array([0.1, 0.2, 0.3])
+    centre = np.array([0.1, 0.2, 0.3])
     precision = 20 * (np.eye(3) + 0.5)
 
     def objective(eta):
-        utility = np.column_stack([np.zeros(300), gaps @ eta + offsets])
+        utility = np.column_stack([np.zeros(300), gaps @ eta])
         return (
             2 * logsumexp(utility, axis=1).sum() + (eta - centre) @ precision @ (eta - centre) / 2
         )
 
-    found = fit_logit(gaps, offsets, 2.0, np.zeros(3), centre, precision).maximum(centre, precision)
+    found = fit_logit(gaps, 2.0, np.zeros(3), centre, precision).maximum(centre, precision)
     np.testing.assert_allclose(found, minimize(objective, np.zeros(3)).x, atol=0.02)
 
 
@@ -164,7 +168,7 @@ def test_odds_of_scales_are_the_marginal_likelihood(rng):
     )
     count = features.position.size
     root = rng.standard_normal((3 * count, count))
-    evidence = Evidence(rng.standard_normal(count), root.T @ root, np.ones(count), None, 0.0)
+    evidence = Evidence(rng.standard_normal(count), root.T @ root, np.ones(count), None)
     prior = Prior.of(features, evidence.variance, rng.standard_normal((count, 3)), 1.0)
     information, gradient = evidence.information / 2, evidence.score / 2
     expected = []
@@ -172,7 +176,7 @@ def test_odds_of_scales_are_the_marginal_likelihood(rng):
         held = prior.precision(scale)
         volume = np.linalg.slogdet(held)[1] - np.linalg.slogdet(held + information)[1]
         expected.append((gradient @ np.linalg.solve(held + information, gradient) + volume) / 2)
-    expected[0] += np.log(prior.spike_odds)
+    expected[0] += np.log(SPIKE_ODDS)
     found = evidence.for_scales(features, prior, np.zeros(count), share_located=1.0)
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
@@ -199,7 +203,8 @@ def test_the_durbin_model_gives_islands_the_lag_that_spreg_does(rng):
     xy, x = rng.uniform(0, 12, (150, 2)), 3 + rng.standard_normal((150, 2))
     w = dense.weights(xy, 0.9)
     y = np.linalg.solve(np.eye(150) - 0.5 * w, x.sum(axis=1) + w @ x[:, 0] + rng.normal(size=150))
-    columns = summarise(y, x, np.argsort(cdist(xy, xy))[:, 1:4], np.arange(150), None, None)
+    near = np.argsort(cdist(xy, xy))[:, 1:4]
+    columns = summarise(y, x, near, np.arange(150), lambda a: a - a.mean(axis=0), None)
     own = columns.at(np.arange(150)).astype(float)
     both, log_det = (
         np.hstack([own, w @ own]),
@@ -210,6 +215,29 @@ def test_the_durbin_model_gives_islands_the_lag_that_spreg_does(rng):
     assert (w.sum(axis=1) == 0).sum() > 5
     # The adjustment for smooth regressors adds a little.
     assert durbin.fit(both.T @ both).rho == pytest.approx(expected + 0.005, abs=0.01)
+
+
+def test_what_effects_absorb_is_a_trace_of_the_logarithm(rng):
+    xy = rng.uniform(0, 6, (300, 2))
+    w, dummies = weights(xy, k=6), np.eye(36)[(xy // 1 @ [6, 1]).astype(int)]
+    hat = dummies @ np.linalg.pinv(dummies)
+    found = absorbed_by_effects(lambda a: w @ a, lambda a: a - hat @ a, 300, 35, rng)
+    for at in np.searchsorted(RHO_GRID, [-0.5, 0.3, 0.7]):
+        expected = -np.trace((hat - 1 / 300) @ logm(np.eye(300) - RHO_GRID[at] * w)).real
+        assert found[at] == pytest.approx(expected, rel=0.06)
+
+
+def test_area_effects_feed_no_negative_dependence_back(rng):
+    data = gpd.GeoDataFrame(geometry=shapely.points(xy := rng.uniform(0, 14, (1600, 2))))
+    data["cell"], (data["x"], data["y"]) = xy // 1 @ [14, 1], rng.standard_normal((2, 1600))
+    squares = [shapely.box(i, j, i + 1, j + 1) for i, j in np.ndindex(14, 14)]
+    regions = gpd.GeoDataFrame({"cell": np.arange(196.0)}, geometry=squares)
+    options = {"k": 6, "model": "error", "seed": 0, "region": "cell", "regions": regions}
+    full, found = (
+        pc.fit("y ~ x | cell", each, n_imputations=8, **options).betas[-1, 0]
+        for each in (data, pc.coarsen(data, 0.3, seed=0))
+    )
+    assert found == pytest.approx(full, abs=0.15)
 
 
 def test_strong_dependence_throws_no_imputation_off():

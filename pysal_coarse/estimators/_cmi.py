@@ -6,17 +6,15 @@ import numpy as np
 
 from .._parallel import Workers
 from .._warnings import ConvergenceWarning, quietly, warn
-from ..imputation._sampling import Placings, draw_places, plan
-from ..imputation._setting import few_coarsened
+from ..imputation import _constants as constants
+from ..imputation._effort import few_coarsened, plan
+from ..imputation._sampling import Placings, draw_places
 from ..problem._draws import Draws
 from ..problem._problem import Problem
 from ..results._estimate import Estimate, Run, fit_draws
 from ._base import Estimator
 from ._ordinary import fit_as_given, ordinary_fit
 from ._uncorrected import uncorrected
-
-_LEAST_IMPUTATIONS = 5  # fewer cannot measure their own Monte Carlo error
-_MOST_MC_ERROR = 0.35  # in standard errors
 
 
 @dataclass(frozen=True)
@@ -30,26 +28,14 @@ class Sampling:
 def sample(problem: Problem, settings: Sampling, seed: int, workers: Workers) -> Placings | None:
     """Draw the places, which do not depend on the model; None if there is no need."""
     design, locations = problem.design, problem.locations
-    plan(locations, settings.n_imputations, settings.n_rounds)  # checks them in any case
+    schedule = plan(locations, settings.n_imputations, settings.n_rounds)  # checks them in any case
     if not locations.n_coarsened or problem.rule is None:
         return None
-    return draw_places(
-        design.y,
-        design.x,
-        locations,
-        problem.rule,
-        seed,
-        workers,
-        absorb=design.absorb if design.effects else None,
-        moving=problem.moving,
-        islands=design.islands,
-        n_imputations=settings.n_imputations,
-        n_rounds=settings.n_rounds,
-    )
+    return draw_places(design, locations, problem.rule, problem.moving, schedule, seed, workers)
 
 
 def draws_of(problem: Problem, placings: Placings | None, keep: bool = False) -> Draws:
-    """Return the placings with their weights, which further models reuse if ``keep``."""
+    """Return the imputations with their weights, which further models reuse if ``keep``."""
     places = None if placings is None else placings.places
     return Draws(problem, places, precise=few_coarsened(problem.locations), keep=keep)
 
@@ -64,7 +50,7 @@ def pooled_fit(
     between, notes = estimate.between, placings.notes
     mc_cov = between / (count + 1)
     noise = float(np.sqrt(np.diag(mc_cov) / np.diag(estimate.cov)).max())
-    too_few = noise > _MOST_MC_ERROR or (count < _LEAST_IMPUTATIONS and noise > 0)
+    too_few = noise > constants.MOST_MC_ERROR or (count < constants.LEAST_IMPUTATIONS and noise > 0)
     if too_few:
         message = (
             f"CalibratedMI's run was too short: {count} imputations leave a Monte Carlo "
@@ -100,7 +86,7 @@ class CalibratedMI(Estimator):
         By default 20, or 6 where at most 2% of the rows are coarsened.
     n_rounds : int, optional
         Rounds of learning and moving in each imputation, after a shared warm-up that
-        grows in proportion. By default 2.
+        grows in proportion. By default 2, or 1 from 5,000 coarsened rows.
     seed, n_jobs, progress
         As in :func:`fit`.
 

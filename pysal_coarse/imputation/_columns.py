@@ -13,12 +13,11 @@ import numpy as np
 
 from .._typing import Bools, Floats, Ints
 from ..sampler._terms import CONSTANT, FITTED, RESIDUAL, WIDTH
+from . import _constants as constants
 
 FIRST_REGRESSOR = FITTED + 1
 ROOM = WIDTH - FIRST_REGRESSOR
 _NEGLIGIBLE = 1e-8  # a variance, beside that of a standardised column
-_SMOOTH = 0.2  # such a variance of the gap to the neighbours: nearly a function of place
-_OUTLYING = 5.0  # standard deviations, which normal data do not reach
 
 
 class Factored(NamedTuple):
@@ -56,7 +55,7 @@ def _standardised(columns: Floats) -> Floats:
 
 def winsorised(columns: Floats, located: Bools) -> Floats:
     """Pull outliers in to the range of the located rows, beyond which nothing is learnt."""
-    middle, reach = np.median(columns, axis=0), _OUTLYING * columns.std(axis=0)
+    middle, reach = np.median(columns, axis=0), constants.OUTLYING * columns.std(axis=0)
     low = np.minimum(columns[located].min(axis=0), middle - reach)
     return np.clip(columns, low, np.maximum(columns[located].max(axis=0), middle + reach))
 
@@ -80,13 +79,15 @@ def clearly_clustered(x: Floats, near: Ints) -> Floats:
     """Return the combinations of x in which neighbours are more alike than by chance."""
     directions, likeness = clustered_directions(x, near, x[:, :0])
     # Chance alone gives a largest eigenvalue of about sqrt(K / n).
-    return directions[:, likeness > (2.0 + np.sqrt(x.shape[1])) / np.sqrt(len(near))]
+    return directions[
+        :, likeness > (constants.CLUSTERED + np.sqrt(x.shape[1])) / np.sqrt(len(near))
+    ]
 
 
 def smooth_columns(values: Floats, near: Ints) -> Bools:
     """Mark the standardised columns that hardly differ between located neighbours."""
     gaps = values[: len(near)] - values[near].mean(axis=1)
-    return np.mean(gaps**2, axis=0) < _SMOOTH
+    return np.mean(gaps**2, axis=0) < constants.SMOOTH
 
 
 def _slopes(y: Floats, x: Floats) -> Floats:
@@ -143,7 +144,7 @@ def summarise(
     x: Floats,
     near: Ints,
     sites: Ints,
-    absorb: Callable[[Floats], Floats] | None,
+    absorb: Callable[[Floats], Floats],
     moving: Factored | None,
 ) -> Columns:
     """Choose the columns. The units are at ``sites``, and the first ``len(near)`` are located.
@@ -154,8 +155,7 @@ def summarise(
     moved = np.empty((len(y), 0))
     if moving is not None:
         moved = moving.offset + moving.by_unit * moving.by_site[sites]
-    table = np.column_stack([y, x, moved])
-    table = table - table.mean(axis=0) if absorb is None else absorb(table)
+    table = absorb(np.column_stack([y, x, moved]))
     known = slice(None if moving is None else len(near))  # rows whose regressors are right
     slopes = _slopes(table[known, 0], table[known, 1:])
     residual = table[:, 0] - table[:, 1:] @ slopes

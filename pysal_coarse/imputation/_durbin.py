@@ -5,7 +5,8 @@ the determinant, a sum of the imputation model's features, so it implies a coeff
 """
 
 import functools
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,9 +15,8 @@ from ..sampler._terms import CONSTANT, FITTED, RESIDUAL, WIDTH, State
 
 RHO_GRID = np.tanh(np.linspace(-3.0, 3.8, 341))  # finer near 1, where standard errors are small
 _POWERS = np.array([np.ones_like(RHO_GRID), -2 * RHO_GRID, RHO_GRID**2])
-# By whether the chain has settled (p = 0.001); until then, many islands are misplaced rows.
-_OTHER_ISLANDS_CHI_SQUARE = {True: 11.0, False: 40.0}
-_RIDGE = 1e-7  # serves lags that repeat another column, as the constant's does without islands
+_RIDGE = 1e-7  # serves a lag that repeats another column
+_PROBES, _TERMS = 8, 24  # of the series for what fixed effects absorb
 
 
 @dataclass(frozen=True)
@@ -29,39 +29,59 @@ class DurbinFit:
     lag: Floats
     squares: Floats
     root: Floats
-    n: float
-    log_likelihood: float
+    df: float
     log_det: float
 
     def _sum_of_squares(self, rho: float) -> float:
-        return max(float(self.squares @ (1, -2 * rho, rho * rho)), 1e-12 * self.n)
+        return max(float(self.squares @ (1, -2 * rho, rho * rho)), 1e-12 * self.df)
 
     @property
     def weights(self) -> Floats:
         """The weights that give the error over its standard deviation, at the mode."""
-        variance = self._sum_of_squares(self.rho) / (self.n - self.root.shape[1])
-        return (self.y - self.rho * self.lag) / np.sqrt(variance)
+        return (self.y - self.rho * self.lag) / np.sqrt(self._sum_of_squares(self.rho) / self.df)
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """Draw such weights from the posterior."""
-        noise, k = rng.standard_normal(self.root.shape[1] + 1), self.root.shape[1]
+        noise = rng.standard_normal(self.root.shape[1] + 1)
         rho = min(max(self.rho + self.rho_std_err * noise[0], RHO_GRID[0]), RHO_GRID[-1])
-        sigma = np.sqrt(self._sum_of_squares(rho) / rng.chisquare(self.n - k))
+        sigma = np.sqrt(self._sum_of_squares(rho) / rng.chisquare(self.df))
         return (self.y - rho * self.lag) / sigma + self.root @ noise[1:]
+
+
+def absorbed_by_effects(
+    lag: Callable[[Floats], Floats],
+    absorb: Callable[[Floats], Floats],
+    n: int,
+    n_dummies: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Return ``-tr(P log(I - rho W))`` at each rho, where P projects on the fixed effects.
+
+    Added to the log-likelihood, it gives the score of rho a mean of zero.
+    """
+    noise = rng.standard_normal((n, _PROBES))
+    lagged = probes = noise - noise.mean(axis=0) - absorb(noise)
+    total = np.zeros(RHO_GRID.size)
+    for power in range(1, _TERMS + 1):
+        lagged = lag(lagged)
+        total += np.vdot(probes, lagged) * RHO_GRID**power / power
+    return n_dummies * total / np.vdot(probes, probes)
 
 
 @dataclass(frozen=True)
 class Durbin:
     """Fits on any map. ``log_det`` holds one typical map's, at each rho of ``RHO_GRID``.
 
-    ``island_lag`` is an island's lag of each column. With None, islands have an
-    intercept of their own.
+    ``island_lag`` is an island's lag of each column. The fitted value includes ``n_dummies``
+    fixed effects, and ``absorbed`` makes up for the dependence that they absorb.
     """
 
     used: Bools
     y_loadings: tuple[float, float]
     log_det: Floats
-    island_lag: Floats | None = None
+    island_lag: Floats
+    n_dummies: int = 0
+    absorbed: Floats | float = 0.0
 
     @functools.cached_property
     def _own(self) -> Ints:
@@ -71,35 +91,14 @@ class Durbin:
     def _terms(self) -> Floats:
         """As columns, the weights that give each own value, and each lag but for a constant."""
         terms = np.eye(2 * WIDTH)
-        if self.island_lag is not None:
-            terms[WIDTH + CONSTANT, WIDTH + RESIDUAL :] = -self.island_lag[RESIDUAL:]
+        terms[WIDTH + CONSTANT, WIDTH + RESIDUAL :] = -self.island_lag[RESIDUAL:]
         return terms
 
     @functools.cached_property
     def _outcomes(self) -> Floats:
         """The weights that give y, and its lag."""
-        carried = np.array([RESIDUAL, FITTED])
-        return np.column_stack(
-            [self._terms[:, at + carried] @ self.y_loadings for at in (0, WIDTH)]
-        )
-
-    def for_islands(
-        self, products: Floats, island_lag: Floats | None, settled: bool
-    ) -> tuple["Durbin", DurbinFit]:
-        """Return the model and its fit. Islands have this lag, unless the map refutes it.
-
-        The mean or a free intercept then serves. Either, taken too early, draws rows that
-        suit it to islands, and so confirms itself.
-        """
-        lags = [np.zeros(WIDTH)] if island_lag is None else [island_lag, np.zeros(WIDTH)]
-        models = [replace(self, island_lag=lag) for lag in (*lags, None)]
-        if products[WIDTH, WIDTH] > products[0, 0] - 0.5:  # there are none
-            return models[0], models[0].fit(products)
-        fits = [model.fit(products) for model in models]
-        likelihoods = np.array([fit.log_likelihood for fit in fits])
-        likelihoods -= np.arange(len(models)) * _OTHER_ISLANDS_CHI_SQUARE[settled] / 2
-        best = int(likelihoods.argmax())
-        return models[best], fits[best]
+        parts = np.array([RESIDUAL, FITTED])
+        return np.column_stack([self._terms[:, at + parts] @ self.y_loadings for at in (0, WIDTH)])
 
     @staticmethod
     def products(state: State) -> Floats:
@@ -120,44 +119,20 @@ class Durbin:
 
     def fit(self, products: Floats, lagged_x: bool = True) -> DurbinFit:
         """Fit the model, or with ``lagged_x=False`` the lag model."""
-        first = int(self.island_lag is not None)  # the constant's lag is the islands' intercept
-        n, lags = products[0, 0], WIDTH + self._own[first : None if lagged_x else 1]
-        columns = self._terms[:, np.append(self._own, lags)]
+        lags = WIDTH + self._own[1 : None if lagged_x else 1]
+        n, columns = products[0, 0], self._terms[:, np.append(self._own, lags)]
         count = columns.shape[1]
+        df = max(n - count - self.n_dummies, 1.0)
         gram = columns.T @ products @ columns + _RIDGE * n * np.eye(count)
         root = columns @ np.linalg.inv(np.linalg.cholesky(gram)).T
         left = self._outcomes - root @ (root.T @ (products @ self._outcomes))
         squares = (left.T @ products @ left).ravel()[[0, 1, 3]]
-        at_grid = np.maximum(squares @ _POWERS, 1e-12 * n)
-        density = self.log_det - (n - count) / 2 * np.log(at_grid)
-        density += self._adjustment(products, lagged_x)
+        density = self.log_det - df / 2 * np.log(np.maximum(squares @ _POWERS, 1e-12 * n))
+        density += self._adjustment(products, lagged_x) + self.absorbed
         top = min(max(int(density.argmax()), 1), RHO_GRID.size - 2)
         (a, b, c), (low, middle, high) = RHO_GRID[top - 1 : top + 2], density[top - 1 : top + 2]
         slope = (middle - low) / (b - a)
         curvature = max(2 * (slope - (high - middle) / (c - b)) / (c - a), 1.0)
         rho = min(max((a + b) / 2 + slope / curvature, a), c)
-        likelihood = self.log_det[top] - n / 2 * np.log(at_grid[top])
         y, lag = left.T
-        return DurbinFit(
-            rho, curvature**-0.5, y, lag, squares, root, n, likelihood, self.log_det[top]
-        )
-
-    def dependence(self, products: Floats, share_observed: float) -> float:
-        """Return a chi-square of about one degree of freedom against there being none.
-
-        It is the lag model's likelihood ratio, or the Durbin model's less what its further
-        terms gain by chance, whichever is larger. Only a share of the links is observed.
-        """
-        lag, durbin = self.fit(products, lagged_x=False), self.fit(products)
-        without = -lag.n / 2 * np.log(max(lag.squares[0], 1e-12 * lag.n))
-        of_lag, of_durbin = (
-            2 * share_observed * (fit.log_likelihood - without) for fit in (lag, durbin)
-        )
-        return float(max(of_lag, of_durbin - self._own.size, 0.0))
-
-    @staticmethod
-    def kurtosis(state: State, weights: Floats, units: Ints) -> float:
-        """Return the excess kurtosis of some units' errors."""
-        error = state.own[units] @ weights[:WIDTH] + state.lag[units] @ weights[WIDTH:]
-        squares = (error - error.mean()) ** 2
-        return float(np.mean(squares**2) / max(squares.mean() ** 2, 1e-24) - 3)
+        return DurbinFit(rho, curvature**-0.5, y, lag, squares, root, df, self.log_det[top])

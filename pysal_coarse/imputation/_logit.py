@@ -29,10 +29,10 @@ class Quadratic(NamedTuple):
         return centre + np.linalg.solve(curvature, self.gradient_at(centre))
 
 
-def _chances(gaps: Floats, offsets: Floats, eta: Floats) -> tuple[float, Floats]:
+def _chances(gaps: Floats, eta: Floats) -> tuple[float, Floats]:
     """Return the log-likelihood, and each alternative's chance."""
     utility = (gaps.reshape(-1, eta.size) @ eta.astype(gaps.dtype)).reshape(gaps.shape[:2])
-    utility = np.ascontiguousarray((utility + offsets).T)  # numpy is slow along a short last axis
+    utility = np.ascontiguousarray(utility.T)  # numpy is slow along a short last axis
     top = np.maximum(utility.max(axis=0), 0)
     odds = np.exp(np.maximum(utility - top, _LEAST_LOG_ODDS))
     total = odds.sum(axis=0) + np.exp(-top)
@@ -49,16 +49,16 @@ def _expand(gaps: Floats, chance: Floats, eta: Floats, weight: float) -> Quadrat
 
 
 def fit_logit(
-    gaps: Floats, offsets: Floats, weight: float, eta: Floats, centre: Floats, precision: Floats
+    gaps: Floats, weight: float, eta: Floats, centre: Floats, precision: Floats
 ) -> Quadratic:
     """Approach the posterior mode from ``eta``, and describe the likelihood there.
 
     ``gaps[i, a]`` holds the features of alternative a less those of what case i chose.
-    ``offsets[i, a]`` is added to its utility. Each case counts ``weight`` times.
+    Each case counts ``weight`` times.
     """
 
     def evaluate(eta: Floats) -> tuple[Any, Floats]:
-        value, chance = _chances(gaps, offsets, eta)
+        value, chance = _chances(gaps, eta)
         return weight * value - (eta - centre) @ precision @ (eta - centre) / 2, chance
 
     value, chance = evaluate(eta)

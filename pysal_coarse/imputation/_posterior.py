@@ -9,27 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats
+from . import _constants as constants
 from ._features import Features, Group
 
 PAIR_WEIGHT = 0.5  # the pseudo-likelihood counts a pair of located neighbours twice
 
-# Prior standard deviations, in log-odds for one standard deviation of a feature.
-SPREAD = {
-    Group.DENSITY: 3.0,
-    Group.LIKENESS: 3.0,
-    # The rest are many, and unrestrained they overfit, which makes rho too low.
-    Group.DEPENDENCE: 1.0,
-    Group.CLUSTERING: 0.5,
-    Group.CROSS: 0.15,
-    Group.HETEROGENEITY: 0.2,
-}
-SCALES = np.append(0.001, np.geomspace(0.03, 1.0, 8))  # of the rest; the first is a spike
-# Of the spread for density: where the intensity already tells it, the estimates are noise.
-DENSITY_SCALES = (0.07, 1.0)
-_SPIKE_ODDS = {True: 72.0, False: 5.0}  # against each other scale, by whether it is trusted
-# For the regression's scores. Less leaves a bias where it is wrong; more only adds noise.
-_SCORE_SPREAD = 0.22
-_LEAST_HEAVY_KURTOSIS = 1.0  # in excess; less does no harm to the normal likelihood
+
+def _spread(group: Group) -> float:
+    return {
+        Group.DENSITY: constants.SPREAD_UNMODELLED,
+        Group.LIKENESS: constants.SPREAD_UNMODELLED,
+        Group.DEPENDENCE: constants.SPREAD_DEPENDENCE,
+        Group.CLUSTERING: constants.SPREAD_CLUSTERING,
+        Group.CROSS: constants.SPREAD_CROSS,
+        Group.HETEROGENEITY: constants.SPREAD_HETEROGENEITY,
+    }[group]
 
 
 class Prior(NamedTuple):
@@ -40,20 +34,21 @@ class Prior(NamedTuple):
 
     free: Floats
     spread: Floats
-    spike_odds: float
 
     @classmethod
     def of(
         cls, features: Features, variance: Floats, scores: Floats | None, density: float
     ) -> "Prior":
         """Free what a regression knows nothing of, and its ``scores`` if they are given."""
-        spread = np.array([SPREAD[group] for group in Group])[features.group] / np.sqrt(variance)
+        spread = np.array([_spread(group) for group in Group])[features.group] / np.sqrt(variance)
         spread[features.group == Group.DENSITY] *= density
         free = np.diag(spread)[:, features.beyond_model]
         if scores is not None:
             sizes = np.sqrt(variance @ scores**2)
-            free = np.hstack([free, _SCORE_SPREAD * scores[:, sizes > 0] / sizes[sizes > 0]])
-        return cls(free, np.where(features.beyond_model, 0.0, spread), _SPIKE_ODDS[scores is None])
+            free = np.hstack(
+                [free, constants.SPREAD_SCORES * scores[:, sizes > 0] / sizes[sizes > 0]]
+            )
+        return cls(free, np.where(features.beyond_model, 0.0, spread))
 
     def precision(self, scale: float) -> Floats:
         """Return the inverse of the covariance."""
@@ -74,24 +69,18 @@ def _observed(information: Floats, features: Features, share_located: float) -> 
 class Evidence(NamedTuple):
     """What a round saw. The logit's gradient at eta is ``score - information @ eta``.
 
-    ``variance`` is the features'. ``products`` gives the Durbin fit on the round's map,
-    and ``kurtosis`` is the excess in that fit's errors.
+    ``variance`` is the features'. ``products`` gives the Durbin fit on the round's map.
     """
 
     score: Floats
     information: Floats
     variance: Floats
     products: Floats
-    kurtosis: float
 
     @classmethod
     def mean(cls, rounds: list["Evidence"]) -> "Evidence":
         """Average several rounds."""
         return cls(*(np.mean(field, axis=0) for field in zip(*rounds, strict=True)))
-
-    def tails_are_heavy(self, n_located: int) -> bool:
-        """Tell whether the kurtosis is large, and three standard errors from the normal's."""
-        return self.kurtosis > max(_LEAST_HEAVY_KURTOSIS, 3 * (24 / n_located) ** 0.5)
 
     def for_scales(
         self, features: Features, prior: Prior, centre: Floats, share_located: float
@@ -105,23 +94,12 @@ class Evidence(NamedTuple):
         left = (information - across.T @ explained) * np.outer(prior.spread, prior.spread)
         values, axes = np.linalg.eigh(left)
         score = (prior.spread * (gradient - pull @ explained)) @ axes
-        ratio = 1 + np.outer(SCALES**2, np.maximum(values, 0))
-        evidence = (SCALES**2 * (score**2 / ratio).sum(axis=1) - np.log(ratio).sum(axis=1)) / 2
-        evidence[0] += np.log(prior.spike_odds)
+        squares = np.square(constants.SCALES)
+        ratio = 1 + np.outer(squares, np.maximum(values, 0))
+        evidence = (squares * (score**2 / ratio).sum(axis=1) - np.log(ratio).sum(axis=1)) / 2
+        evidence[0] += np.log(constants.SPIKE_ODDS)
         of_free = pull @ np.linalg.solve(curvature, pull) - np.linalg.slogdet(curvature)[1]
         return evidence + of_free / 2
-
-    def size_of(self, change: Floats) -> float:
-        """Return about the variance of the log-odds that a change in eta adds among sites."""
-        return float(change**2 @ self.variance)
-
-    def projection(self, directions: Floats) -> Floats:
-        """Return the matrix that keeps of a change in eta what moves these sums of features.
-
-        The rest would leave the estimates alone to first order, and bias them to second.
-        """
-        moved = directions.T @ self.information
-        return directions @ np.linalg.pinv(moved @ directions, 1e-6, hermitian=True) @ moved
 
 
 class Posterior(NamedTuple):
@@ -169,7 +147,9 @@ class Mixture:
         centre: Floats,
     ) -> None:
         self._given = evidence, features, share_located
-        self._priors = [Prior.of(features, evidence.variance, scores, s) for s in DENSITY_SCALES]
+        self._priors = [
+            Prior.of(features, evidence.variance, scores, s) for s in constants.DENSITY_SCALES
+        ]
         self._odds = np.array(
             [evidence.for_scales(features, prior, centre, share_located) for prior in self._priors]
         )
@@ -179,6 +159,8 @@ class Mixture:
         """Draw the scales, and return the posterior under them."""
         drawn = int(np.argmax(self._odds + rng.gumbel(size=self._odds.shape)))
         if drawn not in self._known:
-            prior, scale = divmod(drawn, SCALES.size)
-            self._known[drawn] = Posterior.of(*self._given, self._priors[prior], SCALES[scale])
+            prior, scale = divmod(drawn, len(constants.SCALES))
+            self._known[drawn] = Posterior.of(
+                *self._given, self._priors[prior], constants.SCALES[scale]
+            )
         return self._known[drawn]

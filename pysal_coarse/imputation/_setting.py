@@ -17,14 +17,8 @@ from ..weights._distinct import by_strips
 from ..weights._rule import Rule
 from ._columns import Columns
 
-_FEW = 0.02  # of the rows: so few coarsened ones change a fit little
 _SITES_PER_QUERY = 50_000
 _MOST_REDRAWS = 12
-
-
-def few_coarsened(locations: Locations) -> bool:
-    """Tell whether so few rows are coarsened that a short run is precise."""
-    return locations.n_coarsened <= _FEW * len(locations.located)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from .._typing import Floats, Ints
 from ._neighbours import Touched, lift, probe, settle
 from ._terms import (
     CONSTANT,
+    DISTANCE_FLOOR,
     GAP,
     LAG_LAG,
     LAG_OWN,
@@ -26,11 +27,8 @@ from ._terms import (
     load,
     modifiers,
     own_at,
-    score_of_surroundings,
     set_likeness_features,
 )
-
-_DISTANCE_FLOOR = 0.1  # of the unit of distance; rows of one building are not infinitely near
 
 
 @shared
@@ -56,7 +54,7 @@ def _describe(
             rank += 1
             if j != skip:
                 dx, dy = site_xy[j, 0] - site_xy[site, 0], site_xy[j, 1] - site_xy[site, 1]
-                squared = (dx * dx + dy * dy) / (unit * unit) + _DISTANCE_FLOOR**2
+                squared = (dx * dx + dy * dy) / (unit * unit) + DISTANCE_FLOOR**2
                 weight = 1.0 if scale else 1 / squared
                 sums, weights, seen = sums + load(own, j) * weight, weights + weight, seen + 1
         store(out, row + scale, sums * (1 / weights))
@@ -77,32 +75,6 @@ def _is_among(nearest: Ints, site: int, unit: int) -> bool:
     for rank in range(nearest.shape[1] - 1):
         found |= nearest[site, rank] == unit
     return found
-
-
-@compiled
-def appraise(
-    state: State,
-    sites: SiteTable,
-    nearest: Ints,
-    unit_of_distance: float,
-    table: Floats,
-    cases: Ints,
-    candidates: Ints,
-    room: Floats,
-    out: Floats,
-) -> None:
-    """Write each case's site score at each of its candidates."""
-    for i in range(cases.size):
-        unit = signed(cases[i])
-        for a in range(candidates.shape[1]):
-            site = signed(candidates[i, a])
-            local_means, row = sites.local_means, len(SCALES) * site
-            if _is_among(nearest, site, unit):
-                local_means, row = room, signed(0)
-                _describe(sites.xy, state.own, nearest, unit_of_distance, site, unit, room, row)
-            out[i, a] = score_of_surroundings(
-                sites, table, own_at(state, sites, unit, site), local_means, row
-            )
 
 
 @inlined

@@ -14,24 +14,9 @@ from . import _determinant, _features, _sweep
 from ._band import BandMoves
 from ._nearest import NearestMoves
 from ._neighbours import Touched
-from ._terms import N_ROWS, RESIDUAL, SCALES, WIDTH, SiteTable, State
+from ._terms import N_ROWS, SCALES, WIDTH, SiteTable, State
 
 _VISITS_BETWEEN_CHECKPOINTS = 10_000_000
-_WEIGHT_OF_OTHERS = 0.2  # beside the residual, in telling how much of an outlier a row is
-# Acceptance rates. Under strong dependence few sites suit an extreme row, and it takes
-# dozens of tries to find one; only large problems go without that many.
-_STUCK, _MIXING = 0.2, 0.4
-_EXTRA_TRIES, _EXTRA_TRIES_IN_ALL = (12, 50), 250_000
-
-
-def how_stuck(acceptance: float) -> float:
-    """Return 0 for a chain that mixes well at this acceptance rate, and up to 1 if not."""
-    return 1 - float(np.clip((acceptance - _STUCK) / (_MIXING - _STUCK), 0, 1))
-
-
-def extra_tries(acceptance: float, n_moving: int) -> float:
-    """Return how many more proposals a moving unit needs at this acceptance rate."""
-    return how_stuck(acceptance) * float(np.clip(_EXTRA_TRIES_IN_ALL / n_moving, *_EXTRA_TRIES))
 
 
 def no_rows() -> Floats:
@@ -103,9 +88,6 @@ class Chain:
             np.empty(n + 1, np.float32),
         )
         self._pointers: _determinant.Pointers | None = None
-        squares = own[layout.n_fixed :].astype(float) ** 2
-        squares = squares[:, RESIDUAL] + _WEIGHT_OF_OTHERS * squares.sum(axis=1)
-        self._outlying = squares / squares.mean()
         self._work = 1000.0
         for first, last in self._ranges(n, 1):
             _sweep.add_up_all(self._index, self.state, first, last)
@@ -135,29 +117,21 @@ class Chain:
         for first, last in self._ranges(n, 1):
             _determinant.refresh(self._index, self.state, self._pointers, self._seed, first, last)  # type: ignore[arg-type]
 
-    def sweep(self, tries: int, steps: int = 1, extra: float = 0.0) -> float:
+    def sweep(self, tries: int, steps: int = 1, extra: Floats | float = 0.0) -> float:
         """Give each moving unit ``tries`` proposals of ``steps`` steps; return the acceptance rate.
 
-        ``extra`` more, on average, go mostly to the outliers, for which few sites will do.
+        Each then gets ``extra`` plain draws from its pool, rounded down.
         """
         layout, state, table = self._layout, self.state, self.coefficients
         layout.moves.tidy(self._index, state.xy, len(self.site))  # type: ignore[arg-type]
         _sweep.rescore(state, table)
-        more = (extra * self._outlying).astype(np.int64)
+        more = np.broadcast_to(extra, self.site.shape).astype(np.int64)
         proposals = _sweep.Proposals(self.site, layout.pool, self.surrogate, tries, steps, more)
         shared = (self._index, state, layout.sites, table, proposals, self._touched, self._pointers)
         accepted = 0
-        for first, last in self._ranges(len(self.site), tries + int(extra) + 2):
+        for first, last in self._ranges(len(self.site), tries + int(more.mean()) + 2):
             accepted += _sweep.sweep(*shared, self._seed, first, last)
         return accepted / (tries * len(self.site))
-
-    def appraise(self, nearest: Ints, unit: float, cases: Ints, candidates: Ints) -> Floats:
-        """Return the surrogate's score for each case at each of its candidate sites."""
-        out = np.empty(candidates.shape, np.float32)
-        room = np.empty((len(SCALES), WIDTH), np.float32)
-        sites, table = self._layout.sites, self.surrogate
-        _features.appraise(self.state, sites, nearest, unit, table, cases, candidates, room, out)
-        return out
 
     def contrast(
         self, nearest: Ints, unit: float, cases: Ints, alternatives: Ints, wanted: Ints

@@ -101,10 +101,11 @@ def _enclose(
             smallest[position] = np.inf
         for item in range(count):
             square = found.value[item]
-            if square < smallest[rank - 1]:
-                for position in range(rank):
-                    held = smallest[position]
-                    smallest[position], square = min(held, square), max(held, square)
+            # An insertion without branches, whose outcome could not be predicted.
+            before = 0.0
+            for position in range(np.uint64(rank)):
+                held, new = smallest[position], before if before > square else square
+                smallest[position], before = held if held < new else new, held
         if smallest[rank - 1] <= limit:
             return count
         limit = min(smallest[rank - 1], 4 * limit)
@@ -169,9 +170,12 @@ def _enlist(index: NearestIndex, unit: int, other: int, square: float) -> None:
 
 
 @shared
-def _search(index: NearestIndex, state: State, unit: int) -> None:
-    """Find the neighbours of a unit that is in the tree, and list them."""
-    tree, found, xy, k = index.tree, index.searched, state.xy, index.k
+def _search(index: NearestIndex, state: State, unit: int, found: Neighbours) -> int:
+    """Find the neighbours of a unit that is in the tree, and list them.
+
+    Return the count of the units ``found``, among which are all that reach this one.
+    """
+    tree, xy, k = index.tree, state.xy, index.k
     rank = max(min(k + _SPARE + 1, xy.shape[0] - 1), k + 1)  # the unit itself is one
     count = _enclose(index, xy, xy[unit, 0], xy[unit, 1], signed(tree.leaf[unit]), rank, found)
     kth, reach = index.smallest[k], index.smallest[rank - 1]
@@ -183,6 +187,7 @@ def _search(index: NearestIndex, state: State, unit: int) -> None:
             if found.value[item] < reach and found.unit[item] != unit:
                 _enlist(index, unit, found.unit[item], found.value[item])
     _tree.widen(tree, xy, unit)
+    return count
 
 
 @shared
@@ -198,7 +203,7 @@ def _update(
         if square == kth and stays:  # a stack costs no search for each of its rows
             _keep(index, state, unit, inside, tied, kth, index.radii[unit, _INNER])
         else:
-            _search(index, state, unit)
+            _search(index, state, unit, index.searched)
         return
     if square >= index.tree.reach[unit]:
         return
@@ -215,7 +220,7 @@ def _update(
             kept += listed[unit, item] != other
         index.length[unit] = kept
     if index.length[unit] < k:
-        _search(index, state, unit)
+        _search(index, state, unit, index.searched)
     elif square <= kth:
         kth = distance[unit, k - 1]
         inside, tied, inner = _split(
@@ -225,13 +230,17 @@ def _update(
 
 
 @shared
-def _announce(index: NearestIndex, state: State, unit: int, sign: int, touched: Touched) -> int:
-    """Update the units that reach one that has arrived or left; list those it changes."""
+def _announce(
+    index: NearestIndex, state: State, unit: int, sign: int, count: int, touched: Touched
+) -> int:
+    """Update those of the units found that reach one that has arrived or left.
+
+    List the ones whose lag it changes.
+    """
     found, changed = index.found, 0
-    x, y = state.xy[unit, 0], state.xy[unit, 1]
-    for item in range(_tree.gather(index.tree, state.xy, x, y, 0.0, found)):
+    for item in range(count):
         j, square = signed(found.unit[item]), found.value[item]
-        if j != unit:
+        if j != unit and square <= index.tree.reach[j]:
             touched.unit[changed] = j
             changed += square <= index.radii[j, _KTH]
             _update(index, state, j, unit, square, sign)
@@ -240,22 +249,24 @@ def _announce(index: NearestIndex, state: State, unit: int, sign: int, touched: 
 
 @ADD_UP.register(NearestIndex)
 def _add_up(index: NearestIndex, state: State, unit: int) -> None:
-    _search(index, state, signed(unit))
+    _search(index, state, signed(unit), index.found)
 
 
 @LIFT.register(NearestIndex)
 def _lift(index: NearestIndex, state: State, unit: int, touched: Touched) -> int:
     _tree.remove(index.tree, unit)
-    return _announce(index, state, signed(unit), signed(-1), touched)
+    count = _tree.gather(
+        index.tree, state.xy, state.xy[unit, 0], state.xy[unit, 1], 0.0, index.found
+    )
+    return _announce(index, state, signed(unit), signed(-1), count, touched)
 
 
 @SETTLE.register(NearestIndex)
 def _settle(index: NearestIndex, state: State, unit: int, site: int, touched: Touched) -> int:
     index.tree.reach[unit] = 0.0
     _tree.insert(index.tree, state.xy, unit, index.site_leaf[site])
-    count = _announce(index, state, signed(unit), signed(1), touched)
-    _search(index, state, signed(unit))
-    return count
+    count = _search(index, state, signed(unit), index.found)
+    return _announce(index, state, signed(unit), signed(1), count, touched)
 
 
 @PROBE.register(NearestIndex)

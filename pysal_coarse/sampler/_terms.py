@@ -25,6 +25,7 @@ SPARSE_GAP, OWN_OWN, LIKENESS = GAP + 1, GAP + 2, GAP + 2 + WIDTH
 ROWS_PER_SCALE = 4
 LOCAL_MEAN, DIFFERENCE_SQUARED, DIFFERENCE_RESIDUAL, DIFFERENCE_NEAR = range(ROWS_PER_SCALE)
 SCALES = (3, 12)  # numbers of nearest located units that describe a site
+DISTANCE_FLOOR = 0.1  # of the unit of distance; rows of one building are not infinitely near
 N_ROWS = LIKENESS + ROWS_PER_SCALE * len(SCALES)
 
 CONSTANT, RESIDUAL, FITTED = range(3)  # elements of ``own``; regressors fill the rest
@@ -117,29 +118,24 @@ def unit_score(state: State, table: Floats, own: Vector, lag: Vector, sparsity: 
 
 
 @inlined
-def score_of_surroundings(
-    sites: SiteTable, table: Floats, own: Vector, local_means: Floats, first: int
-) -> float:
-    """Return a site's score, if its local means are the rows from ``first``."""
+def site_score(sites: SiteTable, table: Floats, own: Vector, site: int) -> float:
+    """Return the part of the log-probability that no other moving unit affects."""
+    if sites.local_means.shape[0] == 0:
+        return 0.0
     result = own * 0
     if sites.site_factor.shape[0]:
         result = own * combine(table, OWN_OWN, own)
     for scale in range(len(SCALES)):
-        local_mean, row = load(local_means, first + scale), LIKENESS + ROWS_PER_SCALE * scale
+        local_mean, row = (
+            load(sites.local_means, len(SCALES) * site + scale),
+            LIKENESS + ROWS_PER_SCALE * scale,
+        )
         gap = local_mean - own
         near = load(table, row + DIFFERENCE_NEAR) * element(local_mean, CONSTANT)
         on_gap = (load(table, row + DIFFERENCE_SQUARED) + near) * gap
         on_gap = on_gap + load(table, row + DIFFERENCE_RESIDUAL) * element(gap, RESIDUAL)
         result = result + load(table, row + LOCAL_MEAN) * local_mean + gap * on_gap
     return total(result)
-
-
-@inlined
-def site_score(sites: SiteTable, table: Floats, own: Vector, site: int) -> float:
-    """Return the part of the log-probability that no other moving unit affects."""
-    if sites.local_means.shape[0] == 0:
-        return 0.0
-    return score_of_surroundings(sites, table, own, sites.local_means, len(SCALES) * site)
 
 
 @inlined

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._typing import Floats, Ints
+from ...imputation._effort import outlyingness, stuck_tries
 from ...models.algebra._matrix import chebyshev_degree
 from ...models.algebra._traces import Spectrum, chebyshev_moments, exact_probes
-from ...sampler._markov import Chain, extra_tries
+from ...sampler._markov import Chain
 from ...sampler._terms import FITTED, LAG_LAG, LAG_OWN, RESIDUAL
 from ...weights._rule import Rule
 from ._mixture import draw_parameters, log_evidence, rho_posterior
@@ -16,8 +17,8 @@ from ._sums import LagSums
 
 # The prior uses neither of these columns. The lag of the second is never read.
 Y, UNEXPLAINED = RESIDUAL, FITTED
-# W's traces change little from one sweep to the next, and cost more than a sweep.
-_SWEEPS_PER_STEP = 2
+# Up to this many rows W's traces cost more than a sweep, so a step has two sweeps.
+SMALL = 2000
 _TRIES, _SURROGATE_STEPS, _PLAIN_TRIES = 8, 4, 4
 _STORED_DRAWS = 16
 _LEAST_DEGREE, _MOST_DEGREE = 8, 200
@@ -58,13 +59,13 @@ def extend(y: Floats, basis: Floats, prior: PlacePrior, rule: Rule, count: int, 
     chain = Chain(replace(prior.layout, own=own), rng, walk.draws.get(len(steps) - 1))
     chain.coefficients, chain.surrogate = prior.coefficients.copy(), prior.surrogate
     centre, width = (steps[-1].theta[-1] if steps else 0.5), 6 / np.sqrt(len(basis))
-    extra = 0.0
+    extra, share = 0.0, outlyingness(chain)
     for left in range(count - 1, -1, -1):
         matrix = rule.matrix(chain.state.xy)
         degree = np.clip(chebyshev_degree(centre, 0.1 / matrix.n), _LEAST_DEGREE, _MOST_DEGREE)
         moments = chebyshev_moments(matrix, int(degree), exact_probes(matrix, 8, budget=2e4), rng)
         spectrum = Spectrum.from_moments(moments)
-        for sweep in range(_SWEEPS_PER_STEP):
+        for sweep in range(2 if len(basis) <= SMALL else 1):
             sums = LagSums.of(y, basis, chain.state.lag[:, Y].astype(float))
             grid, density = rho_posterior(sums, spectrum, centre, width)
             mass = np.exp(density - density.max())
@@ -74,8 +75,8 @@ def extend(y: Floats, basis: Floats, prior: PlacePrior, rule: Rule, count: int, 
                 steps.append(Step(sums, moments, log_evidence(grid, density), sums.theta(centre)))
             set_lag_model(chain, basis, *draw_parameters(sums, grid, density, rng))
             steered = prior.surrogate.any()
-            acceptance = chain.sweep(_TRIES, _SURROGATE_STEPS if steered else 1, extra)
-            extra = extra_tries(acceptance, len(chain.site)) + _PLAIN_TRIES * steered
+            acceptance = chain.sweep(_TRIES, _SURROGATE_STEPS if steered else 1, extra * share)
+            extra = stuck_tries(len(chain.site), acceptance) + _PLAIN_TRIES * steered
         if left % max(1, count // _STORED_DRAWS) == 0:
             walk.draws[len(steps) - 1] = chain.site.copy()
     return walk

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ..._checks import check_count
 from ..._parallel import Workers
 from ..._typing import Floats
-from ...imputation._setting import few_coarsened
+from ...imputation._effort import few_coarsened
 from ...problem._draws import Draws
 from ...problem._problem import Problem
 from ...results._estimate import Estimate, Run, fit_draws

@@ -11,8 +11,8 @@ from ..._typing import Floats
 from ..._warnings import warn
 from ...imputation._calibration import Calibration, calibrate
 from ...imputation._columns import clearly_clustered, regressors_only
+from ...imputation._effort import choose_cases
 from ...imputation._features import Features
-from ...imputation._sampling import choose_cases, choose_effort
 from ...imputation._setting import Setting, Surroundings, arrange, lay_out, others_among
 from ...locations._locations import Locations
 from ...sampler._markov import Layout, no_coefficients
@@ -70,8 +70,7 @@ def learn_prior(
 
     features = Features.of(columns.used, columns.used, islands=True, moving=False, x_clusters=True)
     cases = np.argsort(order)[rows]
-    effort = choose_effort(cases.size, locations.n_coarsened)
-    model = Calibration(setting, layout, around, features, np.sort(cases), effort, None)
+    model = Calibration(setting, layout, around, features, np.sort(cases))
     evidence, ends = calibrate(model, _ROUNDS, seed, workers)
     eta = model.posteriors(evidence, None).draw(rng).mean(model.centre(None))
     return PlacePrior(setting, layout, features.table(eta), ends[0].surrogate, tuple(notes))

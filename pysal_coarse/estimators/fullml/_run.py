@@ -11,10 +11,11 @@ from ..._parallel import Workers
 from ..._random import stream
 from ..._typing import Floats
 from ..._warnings import ConvergenceWarning, warn
-from ...imputation._setting import Setting, few_coarsened
+from ...imputation._effort import few_coarsened
+from ...imputation._setting import Setting
 from ...locations._locations import Locations
 from ...weights._rule import Rule
-from ._chain import Step, Walk, extend
+from ._chain import SMALL, Step, Walk, extend
 from ._mixing import mixing
 from ._mixture import IntegratedLikelihood
 from ._prior import learn_prior
@@ -128,7 +129,7 @@ def run_chains(
     setting, notes = prior.setting, [*prior.notes]
     advance = functools.partial(extend, response[setting.order], basis[setting.order], prior, rule)
     walks = [Walk(stream(seed, "chain", number)) for number in range(n_chains)]
-    count = n_steps or (32 if few_coarsened(locations) else 160 if len(basis) <= 2000 else 64)
+    count = n_steps or (32 if few_coarsened(locations) else 160 if len(basis) <= SMALL else 64)
     for _ in range(1 if n_steps else 1 + _MOST_DOUBLINGS):
         # Short pieces keep the progress bar moving.
         for piece in np.diff(np.linspace(0, count, 1 + -(-count // 64)).astype(int)):

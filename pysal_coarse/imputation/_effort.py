@@ -1,0 +1,97 @@
+"""How much work a run does: its rounds, its cases and its proposals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import check_count
+from .._typing import Floats, Ints
+from ..locations._locations import Locations
+from ..sampler._markov import Chain
+from ..sampler._terms import RESIDUAL
+from . import _constants as constants
+
+
+def few_coarsened(locations: Locations) -> bool:
+    """Tell whether so few rows are coarsened that a short run is precise."""
+    return locations.n_coarsened <= constants.FEW_COARSENED * len(locations.located)
+
+
+class Schedule(NamedTuple):
+    """The number of imputations, of rounds before the first, and of rounds for each."""
+
+    imputations: int
+    warm_up: int
+    rounds: int
+
+
+def plan(
+    locations: Locations, imputations: int | None = None, rounds: int | None = None
+) -> Schedule:
+    """Check the user's choices, and fill in the defaults."""
+    usual_rounds = constants.ROUNDS if locations.n_coarsened < constants.MANY_COARSENED else 1
+    if few_coarsened(locations):
+        usual = Schedule(*constants.SHORT_RUN, usual_rounds)
+    else:
+        warm_up = round(constants.WARM_UP / max(locations.located.mean(), 0.01))
+        warm_up = int(np.clip(warm_up, *constants.WARM_UP_ROUNDS))
+        usual = Schedule(constants.IMPUTATIONS, warm_up, usual_rounds)
+    imputations = check_count(
+        "n_imputations", usual.imputations if imputations is None else imputations, least=2
+    )
+    rounds = check_count("n_rounds", usual.rounds if rounds is None else rounds)
+    return Schedule(imputations, usual.warm_up * rounds // usual.rounds, rounds)
+
+
+def choose_cases(locations: Locations, rng: np.random.Generator) -> Ints:
+    """Return the located rows to learn from."""
+    rows = np.flatnonzero(locations.located)
+    enough = np.clip(constants.CASES_PER_COARSENED * locations.n_coarsened, *constants.CASES)
+    return rng.choice(rows, min(rows.size, enough), replace=False)
+
+
+def cases_per_round(n_cases: int) -> int:
+    """Return how many of the cases one round's logit takes."""
+    return min(n_cases, max(constants.CASES[0], int(constants.CASES_PER_ROUND * n_cases)))
+
+
+def alternatives_for(n_cases: int) -> int:
+    """Return the number of other sites with which each of a round's cases is compared."""
+    return int(np.clip(constants.CONTRASTS // n_cases, *constants.ALTERNATIVES))
+
+
+def how_stuck(acceptance: float) -> float:
+    """Return 0 for a chain that mixes well at this acceptance rate, and up to 1 if not."""
+    return float(np.interp(acceptance, constants.ACCEPTANCE, (1, 0)))
+
+
+def stuck_tries(n_moving: int, acceptance: float) -> float:
+    """Return how many plain proposals a unit needs at this acceptance rate."""
+    most = np.clip(constants.STUCK_TRIES_IN_ALL / n_moving, *constants.STUCK_TRIES)
+    return how_stuck(acceptance) * float(most)
+
+
+def outlyingness(chain: Chain) -> Floats:
+    """Return each moving unit's share of the plain proposals: few sites suit an outlier."""
+    squares = chain.state.own[-chain.site.size :].astype(float) ** 2
+    squares = squares[:, RESIDUAL] + constants.WEIGHT_OF_OTHERS * squares.sum(axis=1)
+    return squares / squares.mean()
+
+
+class Effort(NamedTuple):
+    """The sweeps of a round, and the plain proposals that a unit gets in each, on average."""
+
+    sweeps: int
+    plain_tries: float
+
+    def sweep(self, chain: Chain) -> float:
+        """Sweep once; return the acceptance rate."""
+        return chain.sweep(constants.TRIES, constants.STEPS, self.plain_tries * outlyingness(chain))
+
+
+def effort_for(n_moving: int, acceptance: float = 1.0) -> Effort:
+    """Return the effort for a chain that accepts this share of its proposals."""
+    usual = float(np.clip(constants.PLAIN_TRIES_IN_ALL / n_moving, *constants.PLAIN_TRIES))
+    sweeps = 2 if n_moving <= constants.SWEPT_TWICE else 1
+    sweeps += round(constants.STUCK_SWEEPS * how_stuck(acceptance))
+    return Effort(sweeps, max(usual, stuck_tries(n_moving, acceptance)))
