@@ -247,3 +247,28 @@ def test_changed_rows_must_be_the_fitted_ones(models, whole):
     ]:
         with pytest.raises(ValueError, match=cause):
             models["ncm"].counterfactual(changed)
+
+
+def test_a_year_as_text_is_matched_or_its_type_is_named(whole):
+    whole["year"] = 2015 + whole.index % 4
+    model, new = pc.fit("y ~ x1 | year", whole, model="ols"), whole.astype({"year": str})
+    assert model.predict(new)["prediction"].tolist() == pytest.approx(model.predy[:, 0])
+    with pytest.raises(ValueError, match="of type str"):
+        pc.fit("y ~ x1 + C(year)", whole, model="ols").predict(new)
+
+
+def test_an_imputation_takes_the_choices_of_inference(whole):
+    rows = whole.assign(g=whole.index % 25, people=1 + whole.index % 3)
+    places = pc.impute("y ~ x1 | g", rows, k=5)
+    for name, choices in [
+        ("ols", {"sample_weight": "people", "vcov": {"cluster": "g"}}),
+        ("error", {"reml": False}),
+    ]:
+        wanted = pc.fit("y ~ x1 | g", rows, k=5, model=name, **choices).tidy()
+        for found in (places.fit(model=name, **choices), places.compare(name, **choices)[name]):
+            pd.testing.assert_frame_equal(found.tidy(), wanted, atol=1e-5)
+        assert not np.allclose(places.fit(model=name).std_err, wanted["std_err"])
+    with pytest.warns(pc.DataWarning, match="do not change them"):
+        robust = places.tests(vcov="hetero")
+    changed = (robust != places.tests())["statistic"]
+    assert changed.index[changed].tolist() == ["common_factor"]

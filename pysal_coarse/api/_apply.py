@@ -108,6 +108,8 @@ def pool_function(
         notes = ["y and x were centred, which changes the constant."]
     else:
         notes = _island_notes(design, float(np.mean(islands)), read_model(models[0])[0])
+    if design.weights is not None or design.vcov.given:
+        notes.append(warn("The function is not given the imputation's sample_weight or vcov."))
     renamed = _common_names(names)
     if unnamed := [label for label in renamed.values() if is_unnamed(label)]:
         notes.append(

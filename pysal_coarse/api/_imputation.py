@@ -63,7 +63,7 @@ class Imputation(Displayed):
     def __init__(
         self,
         prepared: Prepared,
-        placings: Placings | None,
+        imputed: Placings | None,
         seed: int,
         data: gpd.GeoDataFrame,
         options: dict[str, Any],
@@ -72,8 +72,8 @@ class Imputation(Displayed):
     ) -> None:
         problem = prepared.problem
         # Nothing is left to choose, and a callable kernel might not pickle.
-        self._prepared, self._placings = replace(prepared, kernel="uniform"), placings
-        self._draws = draws_of(problem, placings, keep=True)
+        self._prepared, self._imputed = replace(prepared, kernel="uniform"), imputed
+        self._draws = draws_of(problem, imputed, keep=True)
         self._n_jobs, self._progress = n_jobs, progress
         self._settings = SavedOptions.of(options, data, problem)
         self._place = read_place(options.get("place"), data)
@@ -82,8 +82,8 @@ class Imputation(Displayed):
         self.formula, self.seed = prepared.terms.recipe.formula, seed
         self.n_imputations = len(self._draws)
         self.bandwidth, self.k = self._draws.rule.bandwidth, self._draws.rule.k
-        self.converged = placings.converged if placings else True
-        self.notes = [*problem.notes, *(placings.notes if placings else ())]
+        self.converged = imputed.converged if imputed else True
+        self.notes = [*problem.notes, *(imputed.notes if imputed else ())]
 
     def _tables(self) -> list[Table]:
         locations = self._prepared.locations
@@ -93,8 +93,8 @@ class Imputation(Displayed):
             ["Rows coarsened", str(locations.n_coarsened)],
             list(self._draws.rule.describe(locations.plane.unit)),
         ]
-        if self._placings is not None:
-            rows += [["Draws", self._placings.description], ["Seed", str(self.seed)]]
+        if self._imputed is not None:
+            rows += [["Draws", self._imputed.description], ["Seed", str(self.seed)]]
         return [Table("Imputation of the places", rows, self.notes)]
 
     def _workers(self) -> Workers:
@@ -119,7 +119,7 @@ class Imputation(Displayed):
             raise ValueError(obstacle)
         problem = prepared.posed()
         with self._workers() as workers:
-            estimate = pooled_fit(problem, self._draws, self._placings, self.seed, workers)
+            estimate = pooled_fit(problem, self._draws, self._imputed, self.seed, workers)
         return CalibratedMI._of(problem, estimate)
 
     def fit(
@@ -326,4 +326,4 @@ class Imputation(Displayed):
         ...     os.listdir(folder)
         ['places.zip']
         """
-        save(Path(path), self._prepared.problem, self._settings, self._placings, self.seed)
+        save(Path(path), self._prepared.problem, self._settings, self._imputed, self.seed)

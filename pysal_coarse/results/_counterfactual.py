@@ -167,9 +167,10 @@ def _linear_response(estimate: Estimate, change: _Change, number: int) -> _Respo
     betas, model = estimate.betas, estimate.problem.model
     x = change.x(number, x_at(estimate, number))
     n, first_lag = len(x), 1 + x.shape[1]
-    gradient = np.zeros((n, betas.size))
+    gradient: Floats = np.zeros((n, betas.size))
     gradient[:, 1:first_lag] = x
-    total = own = gradient @ betas + change.shift
+    own: Floats = gradient @ betas + change.shift
+    total = own
     if lagged := list(estimate.problem.lagged):
         matrix = estimate.draws.matrix(number)
         gradient[:, first_lag : first_lag + len(lagged)] = matrix.radius * matrix.lag(x[:, lagged])
@@ -242,7 +243,8 @@ def counterfactual(
         by_draw[number] = response.change
         sums = [total + part for total, part in zip(sums, response, strict=True)]
     mean = _Response(*(total / count for total in sums))
-    gradient, of_effects = mean.gradient, np.zeros(1)
+    gradient = mean.gradient
+    of_effects: Floats | float = 0.0
     if (
         estimate.absorbed is not None
         and (on_effects := _on_effects(estimate, change, mean)).count_nonzero()

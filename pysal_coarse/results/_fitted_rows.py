@@ -59,7 +59,7 @@ def _same_place(estimate: Estimate, group: NewPlaces, match: Ints, width: float)
     """Tell whether each row has the point or the area of the fitted row that it may be."""
     locations, rows = estimate.problem.locations, fitted_positions(estimate)[match]
     if group.shapes is None:
-        return (np.abs(locations.xy[rows] - group.sites[:, 0]) <= _SAME * width).all(axis=1)
+        return np.abs(locations.xy[rows] - group.sites[:, 0]).max(axis=1) <= _SAME * width
     if not locations.n_coarsened:
         return np.zeros(len(match), dtype=bool)
     old = shapely.bounds(locations.areas.areas)[locations.areas.home[rows]]

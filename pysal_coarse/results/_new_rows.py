@@ -194,7 +194,7 @@ def _read_sizes(
 def _check_near(problem: Problem, xy: Floats, index: pd.Index) -> None:
     """Doubt points that lie farther from every fitted row than the data are wide."""
     remedy = "Check their CRS, and that longitude and latitude are not swapped."
-    if (lost := ~np.isfinite(xy).all(axis=1)).any():
+    if (lost := ~np.isfinite(xy.sum(axis=1))).any():
         raise ValueError(f"{name_rows(index, lost)} cannot be brought to the fit's CRS. {remedy}")
     locations = problem.locations
     fitted = locations.complete(locations.centroids()) if locations.n_coarsened else locations.xy

@@ -98,12 +98,12 @@ class Table:
             style, count = f"text-align: left; font-style: italic{rule}", len(self.rows[0])
             return f'<tr><th colspan="{count}" style="{style}">{name}</th></tr>'
         cells = [f'<th style="text-align: left{rule}">{name}</th>']
+        style = f"text-align: right; padding-left: 1em{rule}"
+        style += "; white-space: nowrap" * (self.stars or len(row) > 2)  # a lone cell may be prose
+        hanging = '<span style="display: inline-block; width: 1.6em; text-align: left">'
         for body, tail in self._split(position):
-            hanging = '<span style="display: inline-block; width: 1.6em; text-align: left">'
             text = html.escape(body) + f"{hanging}{tail}</span>" * self.stars
-            cells.append(
-                f'<{tag} style="text-align: right; padding-left: 1em{rule}">{text}</{tag}>'
-            )
+            cells.append(f'<{tag} style="{style}">{text}</{tag}>')
         return f"<tr>{''.join(cells)}</tr>"
 
     def html(self) -> str:

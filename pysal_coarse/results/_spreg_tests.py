@@ -129,7 +129,7 @@ def _pooled(tests: Sequence[Test]) -> tuple[float, float, str]:
         return *pool_chi_squares(statistics, first.df), first.rule
     contrasts = np.array([test.contrasts for test in tests])
     if first.rule == "D1":
-        return *_rubin.pool_wald(contrasts, np.array([test.cov for test in tests])), first.rule
+        return *_rubin.pool_wald(contrasts, [np.asarray(test.cov) for test in tests]), first.rule
     statistic, p_value = _rubin.pool_roots(contrasts)
     return statistic.item(), p_value.item(), first.rule
 
