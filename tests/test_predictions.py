@@ -207,7 +207,7 @@ def test_a_counterfactual_follows_rubins_rules(models, data):
     wanted = np.sqrt(np.mean(within, axis=0) + 1.05 * np.var(values, axis=0, ddof=1))
     # As in the impacts, the pooled betas meet each draw's W, so the two agree to first order.
     assert (np.abs(found["change"] - np.mean(values, axis=0)) <= 0.1 * wanted + 1e-4).all()
-    assert found["std_err"].tolist() == pytest.approx(wanted, rel=0.1, abs=1e-3)
+    assert found["std_err"].tolist() == pytest.approx(wanted, rel=1e-4, abs=1e-7)
 
 
 @pytest.mark.parametrize("method", ["ncm", "cmi", "fullml", "dme", "cip", "srem", "rem"])

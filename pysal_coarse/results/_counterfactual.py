@@ -214,6 +214,20 @@ def _on_effects(estimate: Estimate, change: _Change, mean: _Response) -> sparse.
     return before @ estimate.design.effects.dummies + after @ step
 
 
+def _at_own_betas(estimate: Estimate, change: _Change, gradient: Floats) -> tuple[Floats, Floats]:
+    """Return what the mean ``gradient`` misses of each imputation's change, and of its variance.
+
+    Whom a change reaches differs widely between draws, so one gradient cannot serve them all.
+    """
+    by_draw, within = np.empty((2, len(estimate.fits), len(gradient)))
+    for number, fit in enumerate(estimate.fits):
+        checkpoint()
+        own = _linear_response(replace(estimate, betas=fit.betas), change, number)
+        by_draw[number] = own.change - gradient @ fit.betas
+        within[number] = np.sum(own.gradient @ fit.cov * own.gradient, axis=1)
+    return by_draw, within.mean(axis=0) - np.sum(gradient @ estimate.within * gradient, axis=1)
+
+
 def _over_sites(estimate: Estimate) -> Estimate:
     """Give an integrated fit draws that cover each row's possible sites evenly."""
     locations = estimate.problem.locations
@@ -233,6 +247,7 @@ def counterfactual(
         count = len(estimate.draws)
     change = _Change(estimate, whole, changed, place)
     respond = _linear_response if estimate.problem.model.link == "identity" else _linked_response
+    by_draw: Floats
     by_draw, sums = (
         np.empty((count, len(estimate.design.y))),
         [np.zeros(1)] * len(_Response._fields),
@@ -244,14 +259,16 @@ def counterfactual(
         sums = [total + part for total, part in zip(sums, response, strict=True)]
     mean = _Response(*(total / count for total in sums))
     gradient = mean.gradient
-    of_effects: Floats | float = 0.0
+    other: Floats | float = 0.0
+    if estimate.run is not None and np.isfinite(estimate.run.imputations) and count > 1:
+        by_draw, other = _at_own_betas(estimate, change, gradient)
     if (
         estimate.absorbed is not None
         and (on_effects := _on_effects(estimate, change, mean)).count_nonzero()
     ):
         gradient = gradient + on_effects @ estimate.absorbed.slopes
-        of_effects = EffectsGivenBetas(estimate).variance(on_effects, gradient)
-    variance, df = pooled_variance(estimate, gradient, by_draw, of_effects)
+        other = other + EffectsGivenBetas(estimate).variance(on_effects, gradient)
+    variance, df = pooled_variance(estimate, gradient, by_draw, other)
     margin, (order, index) = (
         _rubin.half_width(np.sqrt(variance), df, alpha),
         in_users_order(estimate),
