@@ -1,4 +1,4 @@
-"""Time logit and Poisson beside statsmodels and pyfixest, in one run. It needs the extra benchmarks.
+"""Time logit and Poisson beside statsmodels and pyfixest. It needs the extra "benchmarks".
 
 known    every coordinate, 10 regressors, without and with 500 fixed effects
 regions  40% of the rows in squares of 10 km, with three of the regressors from the place

@@ -7,7 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-MODELS = "lag (default), error, durbin, durbin_error, slx or ols"
+from . import _choices
+
+LINEAR_MODELS = "lag (default), error, durbin, durbin_error, slx or ols"
+MODELS = f"{LINEAR_MODELS}; logit, probit or poisson"
 PATTERNS = "how rows are hidden: random (default), building, block or sparse"
 
 _YES = ("yes", "y", "true", "t", "1", "located")
@@ -136,6 +139,8 @@ def _location_flags(add: Callable[..., Any]) -> None:
         action="store_true",
         help="let every coarse match lie anywhere in its region",
     )
+    add("--mask", type=_choices.mask, metavar="KIND:SIZE", help=f"one of {_choices.MASKS}")
+    add("--intensity", metavar="FILE", help="a raster of population, or 'uniform'")
 
 
 def _regression_flags(add: Callable[..., Any]) -> None:
@@ -155,6 +160,14 @@ def _regression_flags(add: Callable[..., Any]) -> None:
         help="the terms that get a W_ column (default: all that can)",
     )
     add("--missing", default="raise", choices=["raise", "drop"], help="rows with no y or x")
+    add("--offset", metavar="COL", help="the log of the exposure, for poisson")
+    add("--sample-weight", metavar="COL", help="each row's weight, or the trials behind a share")
+    add("--vcov", type=_choices.vcov, metavar="KIND", help=f"standard errors: {_choices.VCOVS}")
+    add(
+        "--reml",
+        action=argparse.BooleanOptionalAction,
+        help="take the bias from fixed effects out of rho or lambda (default: with effects)",
+    )
 
 
 def _neighbour_flags(add: Callable[..., Any]) -> None:
@@ -191,7 +204,7 @@ def add_study_flags(parser: argparse.ArgumentParser) -> None:
     add("--scenarios", metavar="A,B", help="from A to H (default: all)", **listed)
     add("--methods", "--method", metavar="M,M", help="default: all that fit the model", **listed)
     add("--replications", type=int, default=300, help="for each scenario (default: 300)")
-    add("--model", help=f"the true model, which is also the one fitted: {MODELS}")
+    add("--model", help=f"the true model, which is also the one fitted: {LINEAR_MODELS}")
     add("--k", type=int, help="change the true neighbours to the k nearest")
     add("--rho", type=float, help="change the true rho, or lambda")
     add("--theta", type=numbers, metavar="A,B", help="the true coefficients of W_x1 and W_x2")

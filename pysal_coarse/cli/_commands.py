@@ -8,30 +8,13 @@ import pysal_coarse as pc
 from .._warnings import warn
 from ..results._export import export
 from . import _test_table
+from ._demo import demo_text
 from ._inputs import inputs
-
-_DEMO_FORMULA = "np.log(price) ~ np.log(size) + I(age/100)"
 
 
 def demo(given: argparse.Namespace) -> str:
-    """Fit Athens prices with 40% of the coordinates hidden, beside the full-data fit."""
-    sales = pc.datasets.athens()
-    full = pc.fit(_DEMO_FORMULA, sales, bandwidth=400, method="ncm")
-    coarsened = pc.coarsen(sales, share=0.4, seed=given.seed, **_chosen(given, "pattern"))
-    table = pc.compare(
-        _DEMO_FORMULA,
-        coarsened,
-        region="department",
-        regions=pc.datasets.athens_departments(),
-        bandwidth=400,
-        seed=given.seed,
-    )
-    return (
-        f"1,000 Athens apartments: {_DEMO_FORMULA}, with neighbours within 400 m.\n"
-        "NCM has every coordinate. The others know only the department of "
-        f"{coarsened.geometry.isna().sum()} rows.\n\n"
-        f"{pc.Comparison({'NCM': full} | table.models)}"
-    )
+    """Hide or mask real addresses, and show how near each method comes without them."""
+    return demo_text(given.seed, given.pattern or "random")
 
 
 def _chosen(given: argparse.Namespace, *names: str) -> dict[str, Any]:

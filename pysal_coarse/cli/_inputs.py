@@ -24,7 +24,7 @@ from ._matches import read_matches
 _READING = ("x", "y", "crs", "sheet", "layer", "encoding", "sep", "decimal")
 _FITTING = (
     *("bandwidth", "kernel", "k", "lag_x", "islands", "missing", "anywhere", "seed", "n_jobs"),
-    *("n_imputations", "n_rounds", "n_steps"),
+    *("n_imputations", "n_rounds", "n_steps", "mask", "offset", "sample_weight", "vcov", "reml"),
 )
 
 
@@ -101,6 +101,13 @@ def _regressor(given: Place) -> Any:
     return place.value(polygons, given.column)
 
 
+def _intensity(text: str | None) -> Any:
+    if text in (None, "uniform", "kernel"):
+        return text
+    file, variable = file_and_layer(str(text))
+    return place.raster(existing(file), variable=variable)
+
+
 def _check_files(given: argparse.Namespace) -> None:
     if getattr(given, "output", None) is not None:
         check_target(given.output)
@@ -140,6 +147,7 @@ def inputs(given: argparse.Namespace) -> Iterator[tuple[gpd.GeoDataFrame, dict[s
         "place": {each.name: _regressor(each) for each in given.place} or None,
         "located": matches.located,
         "radius": matches.radius,
+        "intensity": _intensity(given.intensity),
     }
     try:
         yield data, {name: value for name, value in options.items() if value is not None}

@@ -10,6 +10,7 @@ from typing import Any
 
 from .. import __version__
 from .._warnings import CoarseWarning
+from ..estimators._registry import ESTIMATORS
 from . import _commands
 from ._arguments import MODELS, PATTERNS, add_data_flags, add_study_flags, names
 from ._wording import in_flags
@@ -19,7 +20,7 @@ _OUTPUT = "write the tables: .csv, .json, .tex or .html"
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="pysal-coarse", description="Spatial regressions when some rows have only a region."
+        prog="pysal-coarse", description="Regressions when locations are coarse or masked."
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -47,7 +48,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("fit", _commands.fit)
     add("--model", help=MODELS)
-    add("--method", help="cmi (default), fullml, dme, cip, srem, rem or ncm")
+    add("--method", help=f"chosen to suit the data, or one of {', '.join(ESTIMATORS)}")
     add("--output", metavar="FILE", type=Path, help=_OUTPUT)
 
     add = command("compare", _commands.compare)

@@ -84,6 +84,13 @@ def _doubt_unknown_levels(data: gpd.GeoDataFrame) -> list[str]:
 
 def read_matches(data: gpd.GeoDataFrame, given: argparse.Namespace) -> Matches:
     """Follow the flags, and a geocoder's match levels where the file has them."""
+    if given.mask is not None:
+        if given.radius or given.radii or given.levels or given.located == "all":
+            raise ValueError(
+                "--mask moves every point, but those that a yes/no column marks with --located. "
+                "Leave out --radius, --radii, --levels and --located all."
+            )
+        return Matches(given.located, None, [])
     if given.no_radius and (given.radius or given.radii):
         raise ValueError("--no-radius excludes --radius and --radii. Leave one out.")
     column = _match_column(data, given)

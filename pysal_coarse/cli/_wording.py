@@ -21,6 +21,8 @@ _PHRASES: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"Unknown option '(\w+)' for (the method .*?)\. Use .*": r"\1= is not for \2. Leave it out.",
     r"place=\{('\w+'): pc\.place\.distance\((\w+)\)\}": r"--place \1=distance:\2.csv",
     r"pc\.place\.(\w+)": r"the kind '\1'",
+    r"Call pc\.mask\.donut\(inner, outer\)": "Write donut:INNER,OUTER",
+    r"Call pc\.fit without": "Fit without",
     r"(?<= out) of pc\.fit": "",
     r", give it a default=,": "",
     r" \(a geometry of None\)": "",

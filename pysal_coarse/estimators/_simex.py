@@ -35,15 +35,8 @@ class _Refits:
 
 def _displaced(locations: Locations, variance: float, count: int, seed: int) -> Floats:
     """Mask the published points again. Every variance scales the same steps."""
-    masked, rows = locations.masked, ~locations.located
-    assert masked is not None
-    _, first, which = np.unique(
-        locations.true_places()[rows], return_index=True, return_inverse=True
-    )
-    points = masked.point[rows][first]
     streams = (stream(seed, "refit", number) for number in range(count))
-    moved = [masked.displace(points, masked.xy[points], rng, variance**0.5)[0] for rng in streams]
-    return np.array(moved)[:, which]
+    return np.array([locations.masked_again(rng, variance) for rng in streams])
 
 
 def _weights_of_line() -> Floats:

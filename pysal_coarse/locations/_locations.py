@@ -182,6 +182,14 @@ class Locations:
         _, first, which = np.unique(place, return_index=True, return_inverse=True)
         return sites.xy[sites.pick(self.areas.home[~self.located][first], rng)][which]
 
+    def masked_again(self, rng: np.random.Generator, variance: float = 1.0) -> Floats:
+        """Move the published points once more, with so many times the mask's variance."""
+        assert self.masked is not None
+        places, point = self.true_places()[self.has_radius], self.masked.point[self.has_radius]
+        _, first, which = np.unique(places, return_index=True, return_inverse=True)
+        origins = self.masked.xy[point[first]]
+        return self.masked.displace(point[first], origins, rng, variance**0.5)[0][which]
+
     def centroids(self) -> Floats:
         """Return the centroid of each coarsened row's area, or its point if it has one."""
         centres = shapely.get_coordinates(shapely.centroid(self.areas.areas))[self.areas.home]
@@ -256,6 +264,7 @@ def locate(
     intensity_bandwidth: float | None = None,
     anywhere: bool = False,
     keep: Bools | None = None,
+    plane: Plane | None = None,
 ) -> Locations:
     """Check and gather what the data say about the place of each row to ``keep``."""
     crs = geometry_of(data).crs
@@ -290,7 +299,7 @@ def locate(
             "geometry and located=, or pass regions=."
         )
     _doubts.check_origin(points.xy, data.index, notes)
-    plane = choose_plane(crs, known, given[0] if given else None, notes)
+    plane = plane or choose_plane(crs, known, given[0] if given else None, notes)
     xy, given_xy, shapes = plane.inward(points.xy), plane.inward(points.given_xy), points.shapes
     shapes[has_shape] = plane.shapes(shapes[has_shape])
     if (flat := has_shape & ~(shapely.area(shapes) > 0)).any():

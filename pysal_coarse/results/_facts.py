@@ -102,8 +102,12 @@ def _fitted_by(estimate: Estimate) -> str:
         return "quasi-likelihood" if estimate.logll is None else "maximum likelihood"
     if model.spatial is None:
         return "least squares"
-    freed = f", with the bias of {model.spatial} from the other coefficients taken out (reml)"
-    return _ENGINES[estimate.engine] + (freed if design.reml else "")
+    if design.vcov.kind != "iid":
+        return "likelihood equations, made robust to unequal variances"
+    if design.reml:
+        kind = "restricted" if model.spatial == "lambda" else "recentred"
+        return f"{kind} maximum likelihood (reml), which frees {model.spatial} of the effects' bias"
+    return _ENGINES[estimate.engine]
 
 
 def _run(estimate: Estimate, method: str) -> Facts:

@@ -56,7 +56,11 @@ def _fit_lines(model: Any, estimate: Estimate) -> list[str]:
     return [
         *lines,
         *([pair(*likelihood)] if defined else []),
-        pair("Sigma-square ML" if kind.spatial else "Sigma-square", number(model.sig2), *aic),
+        pair(
+            "Sigma-square ML" if kind.spatial and not estimate.design.reml else "Sigma-square",
+            number(model.sig2),
+            *aic,
+        ),
         pair("S.E of regression", number(model.sig2**0.5), *schwarz),
     ]
 

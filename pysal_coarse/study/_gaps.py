@@ -68,7 +68,7 @@ def _is_nearer(squares: pd.Series, others: pd.Series) -> bool:
     return bool(lead.mean() > stats.t.isf(_LEVEL / 2, len(lead) - 1) * lead.sem())
 
 
-def _verdict(by_mask: dict[str, pd.DataFrame], spatial: str | None) -> str:
+def _verdict(by_mask: dict[str, pd.DataFrame], spatial: str | None, target: str) -> str:
     column, what = (f"{spatial}_gap", spatial) if spatial else ("slope_gap_pct", "the slopes")
     squares = {name: each[column] for name, each in by_mask.items() if each[column].notna().any()}
     if len(squares) < 2:
@@ -77,9 +77,9 @@ def _verdict(by_mask: dict[str, pd.DataFrame], spatial: str | None) -> str:
     if rivals := [name for name in rest if not _is_nearer(squares[best], squares[name])]:
         return (
             f"The masks cannot tell whether {' or '.join([best, *rivals])} comes nearest to "
-            f"the fit with every coordinate in {what}."
+            f"{target} in {what}."
         )
-    return f"{best} did best: it came nearest to the fit with every coordinate in {what}."
+    return f"{best} did best: it came nearest to {target} in {what}."
 
 
 class Holdout(Displayed):
@@ -96,7 +96,7 @@ class Holdout(Displayed):
     estimates : pandas.DataFrame
         Each mask's estimates and intervals, beside the ``reference`` value.
     reference : Result
-        The fit to the located rows with all of their coordinates.
+        The fit to the located rows with all of their coordinates, or to masked points as given.
     verdict : str
         Which method did best, or that the masks cannot tell, by paired t tests at 5%.
 
@@ -116,7 +116,9 @@ class Holdout(Displayed):
         by_mask = {str(method): _by_mask(reference, fits) for method, fits in groups}
         rows = {method: _summarise(each, n_masks) for method, each in by_mask.items()}
         self.table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
-        self.verdict = _verdict(by_mask, reference._problem.model.spatial)
+        is_masked = reference.method == "cip"
+        self._target = "the fit as given" if is_masked else "the fit with every coordinate"
+        self.verdict = _verdict(by_mask, reference._problem.model.spatial, self._target)
         self.reference, self.estimates, self.notes = reference, estimates, [*notes, self.verdict]
 
     def _tables(self) -> list[Table]:
@@ -126,6 +128,6 @@ class Holdout(Displayed):
         figures = self.table.drop(columns=errors.columns)
         errors = errors.rename(columns=lambda name: name.removesuffix("_mc_error"))
         return [
-            Table.of(f"Hold-out check: gaps to the fit with every coordinate{value}", figures),
+            Table.of(f"Hold-out check: gaps to {self._target}{value}", figures),
             Table.of("Monte Carlo errors of those figures", errors, self.notes),
         ]

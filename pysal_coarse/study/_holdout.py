@@ -1,23 +1,26 @@
 """Checking the estimators on the user's own located rows."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from .._checks import check_count, check_number, listing
 from .._formula._values import take
 from .._parallel import Workers
 from .._random import entropy, stream
-from .._typing import Bools, Floats, Seed
+from .._typing import Floats, Seed
 from .._warnings import CoarseWarning, ConvergenceWarning, quietly, warn
-from ..estimators._registry import ESTIMATORS, check_methods
+from ..estimators._registry import ESTIMATORS, USUAL_METHODS, check_methods
 from ..locations._locations import Locations, locate
 from ..mask._patterns import check_pattern, hide
+from ..mask._points import with_geometry
+from ..preparation._options import Options
 from ..preparation._prepare import Prepared, prepare, split_options
 from ..problem._problem import Problem, Source
 from ..results._result import Result
@@ -26,6 +29,15 @@ from ._gaps import Holdout, quantities
 
 _USUAL_METHODS = ("cmi", "fullml", "cip", "srem")
 _KEPT_OPTIONS = ("regions", "intensity", "intensity_bandwidth")
+
+
+class _Trial(NamedTuple):
+    """Data, the method whose fit to them is the ``reference``, and a way to blur their places."""
+
+    whole: Prepared
+    reference: str
+    blur: Callable[[np.random.Generator], Locations]
+    note: str
 
 
 def _hidden(problem: Problem, locations: Locations) -> Problem:
@@ -42,22 +54,17 @@ def _hidden(problem: Problem, locations: Locations) -> Problem:
 
 
 def _refit(
-    whole: Prepared,
-    data: gpd.GeoDataFrame,
-    placement: dict[str, Any],
-    options: dict[str, Any],
-    methods: list[str],
-    mask: tuple[Bools, int],
+    trial: _Trial, options: dict[str, Any], methods: list[str], seed: int, number: int
 ) -> list[pd.DataFrame | str]:
-    """Fit by each method with the masked rows hidden; a failure gives its message."""
+    """Fit by each method under one mask; a failure gives its message."""
     outcomes: list[pd.DataFrame | str] = []
-    options = options | {"seed": mask[1], "n_jobs": 1, "progress": False}
+    rng, whole = stream(seed, "mask", number), trial.whole
     with quietly():
         try:
-            locations = locate(data, located=~mask[0], **placement)
-            prepared = replace(whole, problem=_hidden(whole.problem, locations))
+            prepared = replace(whole, problem=_hidden(whole.problem, trial.blur(rng)))
         except ValueError as error:
             return [str(error)] * len(methods)
+        options = options | {"seed": entropy(rng), "n_jobs": 1, "progress": False}
         for method in methods:
             try:
                 model = prepared.fit(method, **options)
@@ -69,7 +76,8 @@ def _refit(
 
 def _located_part(full: Prepared, data: gpd.GeoDataFrame) -> tuple[Prepared, gpd.GeoDataFrame]:
     """Keep the located rows, each labelled with the regions that it was found in."""
-    locations, rows, problem = full.locations, full.locations.located, full.posed().located_only()
+    locations, problem = full.locations, full.posed().located_only()
+    rows = full.posed().located_rows()
     part = gpd.GeoDataFrame(
         geometry=data.geometry.array[full.terms.keep][rows], index=locations.index[rows]
     )
@@ -82,7 +90,7 @@ def _located_part(full: Prepared, data: gpd.GeoDataFrame) -> tuple[Prepared, gpd
                 f"The located rows cannot estimate {listing(lost)}, so there is no fit to "
                 "check against. Leave that regressor of place out."
             )
-        table = {name: take(column, np.flatnonzero(rows)) for name, column in moving.table.items()}
+        table = {name: take(column, rows) for name, column in moving.table.items()}
         positions = np.array([names.index(name) for name in moving.recipe.names])
         moving = replace(moving, table=table, positions=positions)
     source = Source(part.index, np.ones(len(part), dtype=bool), problem.source.recipe)
@@ -94,19 +102,58 @@ def _located_part(full: Prepared, data: gpd.GeoDataFrame) -> tuple[Prepared, gpd
 
 
 def _hiding_chance(full: Prepared, share: float | None) -> Floats:
-    locations = full.locations
-    if not locations.areas.levels:
+    locations, rows = full.locations, full.posed().located_rows()
+    if locations.cover is None or not locations.cover.levels:
         raise ValueError("The hold-out check hides rows within regions. Pass region=.")
     labelled = np.any([level.region >= 0 for level in locations.areas.levels], axis=0)
     if share is not None:
-        return check_number("share", share, 0, 1) * labelled[locations.located]
-    chance = 1 - 1 / locations.areas.weight[locations.located]
+        return check_number("share", share, 0, 1) * labelled[rows]
+    chance = 1 - 1 / locations.areas.weight[rows]
     if not chance.any():
         raise ValueError(
             "No row is coarsened to a region with located rows, so there is no share to "
             "copy. Pass share=0.4, say."
         )
     return chance
+
+
+def _hiding(
+    full: Prepared, data: gpd.GeoDataFrame, given: dict[str, Any], share: float | None, pattern: str
+) -> _Trial:
+    """Leave some of the located rows with only their region."""
+    chance = _hiding_chance(full, share)
+    whole, part = _located_part(full, data)
+    placement = {name: given.get(name) for name in _KEPT_OPTIONS}
+    # Without polygons, a mask can hide all the rows from which a region was learnt.
+    placement |= {"region": list(full.problem.source.regions), "anywhere": True}
+
+    def blur(rng: np.random.Generator) -> Locations:
+        return locate(part, located=~hide(whole.locations.xy, chance, pattern, rng), **placement)
+
+    manner = "" if pattern == "random" else f", in the pattern {pattern!r}"
+    note = f"hiding about {chance.mean():.0%} of the {chance.size} located rows{manner}"
+    return _Trial(whole, "ncm", blur, note)
+
+
+def _displacing(full: Prepared, data: gpd.GeoDataFrame, given: dict[str, Any]) -> _Trial:
+    """Take the published points for the true ones, and mask them."""
+    locations, keep, placement = full.locations, full.terms.keep, Options(**given).placement
+    assert locations.masked is not None
+    if placement["mask"] is not None:
+        placement["mask"] = placement["mask"]._once_more()
+    all_have_points = (locations.located | locations.has_radius).all()
+    if all_have_points and not locations.masked.confined.any():
+        # Published points may lie outside their regions, and now stand for the true ones.
+        placement |= {"region": None, "regions": None}
+    rows = keep.copy()
+    rows[keep] = locations.has_radius
+
+    def blur(rng: np.random.Generator) -> Locations:
+        points = shapely.points(locations.plane.outward(locations.masked_again(rng)))
+        moved = with_geometry(data, rows, points)
+        return locate(moved, keep=keep, plane=locations.plane, **placement)
+
+    return _Trial(full, "cip", blur, f"moving the {rows.sum()} masked rows once more")
 
 
 def holdout(
@@ -124,14 +171,16 @@ def holdout(
 ) -> Holdout:
     """Hide some known coordinates, and see how near each method comes without them.
 
-    Only the located rows take part, so they are sparser than the whole data.
+    Only the located rows take part, so they are sparser than the whole data. Masked points
+    are instead moved once more, and each method is compared with the fit to them as given.
 
     Parameters
     ----------
     formula, data, seed, n_jobs, progress, **options
         As in :func:`fit`.
     methods : list of str, default ("cmi", "fullml", "cip", "srem")
-        The estimators to check. The default leaves FullML out where it cannot serve.
+        The estimators to check. The default takes the method that :func:`fit` would choose in
+        place of "cmi", and leaves out those that cannot serve.
     share : float, optional
         The probability of hiding a row. By default, the share of its region that is
         really coarsened. A hidden row keeps its finest label.
@@ -156,31 +205,26 @@ def holdout(
     is_default = methods is _USUAL_METHODS and "method" not in options
     methods, pattern = check_methods(options.pop("method", methods)), check_pattern(pattern)
     n_masks, seed = check_count("n_masks", n_masks), entropy(seed)
-    for_data, options = split_options(options, methods)
+    for_data, options = split_options(options, [*methods, *(USUAL_METHODS if is_default else ())])
     options = {"engine": "sparse"} | options
     full = prepare(formula, data, **for_data)
     if isinstance(full.problem.rule, GivenWeights):
         raise full.problem.rule.refusal("hide some")
     if is_default:
-        methods = [method for method in methods if full.obstacle(method) is None]
-    chance, full = _hiding_chance(full, share), full.ready_for(methods)
-    whole, part = _located_part(full, data)
-    reference = whole.fit("ncm", **options)
-    placement = {name: for_data.get(name) for name in _KEPT_OPTIONS}
-    # Without polygons, a mask can hide all the rows from which a region was learnt.
-    placement |= {"region": list(full.problem.source.regions), "anywhere": True}
-    streams = [stream(seed, "mask", number) for number in range(n_masks)]
-    masks = [(hide(whole.locations.xy, chance, pattern, rng), entropy(rng)) for rng in streams]
+        methods = [each for each in full.suitable_methods() if each in (*USUAL_METHODS, *methods)]
+    masked, full = full.locations.masked, full.ready_for(methods)
+    if masked is None or (masked.description is None and full.enough_located):
+        trial = _hiding(full, data, for_data, share, pattern)
+    elif share is not None or pattern != "random":
+        raise ValueError(
+            "Masked points are moved again, not hidden. Leave out share= and pattern=."
+        )
+    else:
+        trial = _displacing(full, data, for_data)
+    reference = trial.whole.fit(trial.reference, **options)
     with Workers(n_jobs, progress, "Masks") as workers:
-        refit = functools.partial(_refit, whole, part, placement, options, methods)
-        done = workers.map(refit, masks)
-
-    manner = "" if pattern == "random" else f", in the pattern {pattern!r}"
-    notes = [
-        f"{n_masks} masks, each hiding about {chance.mean():.0%} of the {chance.size} "
-        f"located rows{manner}.",
-        *full.problem.notes,
-    ]
+        done = workers.map(functools.partial(_refit, trial, options, methods, seed), range(n_masks))
+    notes = [f"{n_masks} masks, each {trial.note}.", *full.problem.notes]
     return _gather(reference, methods, done, notes)
 
 

@@ -1,0 +1,48 @@
+"""The text of ``--mask`` and ``--vcov``, as the arguments of the library."""
+
+import argparse
+import re
+from typing import Any
+
+from .. import mask as masks
+
+MASKS = "disc:RADIUS, donut:INNER,OUTER, gaussian:SD, dhs:URBAN_COLUMN or rounded:DECIMALS"
+VCOVS = "iid, hetero, cluster:COL, cluster:COL,COL or conley:DISTANCE"
+_N_SIZES = {"disc": 1, "donut": 2, "gaussian": 1, "dhs": 1, "rounded": 1}
+
+
+def _number_or_column(text: str) -> float | str:
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return int(number) if number.is_integer() else number
+
+
+def _kind_and_values(text: str) -> tuple[str, list[str]]:
+    kind, *values = (part.strip() for part in re.split("[:,]", text))
+    return kind.lower(), [value for value in values if value]
+
+
+def mask(text: str) -> masks.Mask:
+    """Read ``KIND:SIZE``, where a size is a number or a column."""
+    kind, sizes = _kind_and_values(text)
+    if _N_SIZES.get(kind) != len(sizes):
+        raise argparse.ArgumentTypeError(f"write {MASKS}, not {text!r}")
+    try:
+        found: masks.Mask = getattr(masks, kind)(*map(_number_or_column, sizes))
+    except (TypeError, ValueError) as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return found
+
+
+def vcov(text: str) -> Any:
+    """Read ``KIND[:VALUE]``."""
+    kind, values = _kind_and_values(text)
+    if kind in ("iid", "hetero") and not values:
+        return kind
+    if kind == "cluster" and len(values) in (1, 2):
+        return {kind: values}
+    if kind == "conley" and len(values) == 1:
+        return {kind: _number_or_column(values[0])}
+    raise argparse.ArgumentTypeError(f"write {VCOVS}, not {text!r}")
