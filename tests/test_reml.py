@@ -10,6 +10,7 @@ import spreg
 from scipy import optimize
 
 import pysal_coarse as pc
+from benchmarks import effects
 from pysal_coarse.models import _sample
 
 SPATIAL = ["lag", "error", "durbin", "durbin_error"]
@@ -205,3 +206,10 @@ def test_a_rare_category_among_the_lags_gets_a_warning():
     with pytest.warns(pc.DataWarning, match=r"lag of 'kind\[T.hut\]' .* lag_x"):
         places.fit(model="durbin")
     assert places.fit(model="durbin", lag_x="x").notes == places.notes
+
+
+def test_the_benchmark_shows_the_bias_that_reml_removes():
+    found = effects.areas(0).query("rows == 8 and name == 'error'").groupby("reml")["bias"].mean()
+    assert found[False] < found[True] - 0.3
+    assert effects.sizes(0)["pct"].mean() < 20
+    assert effects.hetero(0)["bias"].abs().max() < 0.3
