@@ -45,12 +45,10 @@ def survey(model: str, number: int) -> pd.DataFrame:
     land, rng = country.country(number % COUNTRIES), np.random.default_rng([2, number])
     data, published, masked = masked_survey(land, model, CLUSTERS, CLUSTERS * CLUSTER_ROWS, rng)
     options = {"model": model, "place": land.place()}
-    people = pc.place.raster(land.population)
     fits = {
         "full": pc.fit(FORMULA, data, method="ncm", vcov={"cluster": "cluster"}, **options),
         "cip": pc.fit(FORMULA, published, method="ncm", vcov={"cluster": "cluster"}, **options),
         "integrated": pc.fit(FORMULA, published, **masked, **options),
-        "with population": pc.fit(FORMULA, published, intensity=people, **masked, **options),
     }
     return slopes.tabulate(fits).assign(model=model)
 
@@ -123,7 +121,7 @@ def main() -> None:
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--masks", type=int, default=20, help="for the slopes")
     parser.add_argument(
-        "--rho-masks", type=int, nargs=2, default=(20, 5), help="for small sets, and large ones"
+        "--rho-masks", type=int, nargs=2, default=(10, 3), help="for small sets, and large ones"
     )
     given = parser.parse_args()
     for part in given.parts:

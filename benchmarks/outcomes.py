@@ -17,7 +17,8 @@ ROWS, SQUARE, COUNTRIES = 3000, 10_000, 10
 SLOPES = pd.Series({"np.log(to_clinic)": -0.6, "rain": 0.4})
 CLUSTER_ROWS, CLUSTER_SD, CORRELATION = 20, 0.5, 0.7
 FORMULA = "y ~ np.log(to_clinic) + rain + x"
-DESIGNS = ("plain", "clustered errors", "correlated x", "towns")
+BOTH = ("logit", "poisson")
+DESIGNS = {"plain": BOTH, "clustered errors": BOTH, "correlated x": BOTH, "towns": ("poisson",)}
 
 
 def simulated(design: str, model: str, number: int) -> pd.DataFrame:
@@ -42,12 +43,12 @@ def simulated(design: str, model: str, number: int) -> pd.DataFrame:
     data, regions = country.squares(data, SQUARE)
     full, frames = pc.fit(FORMULA, data, **options), []
     options |= {"region": "region", "regions": regions}
-    for share in (0.4, 1.0):
+    for share in (1.0,) if design == "towns" else (0.4, 1.0):
         hidden = pc.coarsen(data, share, seed=number)
         fits = {"full": full, "integrated": pc.fit(FORMULA, hidden, **options)}
-        if design in ("plain", "correlated x"):
+        if design == "plain":
             fits["cip"] = pc.fit(FORMULA, hidden, method="cip", **options)
-        if design == "towns" and share == 1:
+        if design == "towns":
             people = pc.place.raster(land.population)
             fits["with population"] = pc.fit(FORMULA, hidden, intensity=people, **options)
         frames.append(slopes.tabulate(fits).assign(design=f"{design}, {share:.0%}"))
@@ -75,8 +76,8 @@ def main() -> None:
         tasks = {
             f"{design} {model} {number}": (design, model, number)
             for number in range(given.replications)
-            for design in DESIGNS
-            for model in ("logit", "poisson")
+            for design, models in DESIGNS.items()
+            for model in models
         }
         rows = running.gather(simulated, tasks, given.runs / "outcomes simulated", given.jobs)
         summary = slopes.summarise(rows, slopes.against_the_mean)

@@ -181,7 +181,8 @@ def test_the_command_line_gives_the_same_fit(tmp_path, capsys):
     )
     data.to_file(tmp_path / "rows.gpkg")
     data.iloc[:5].translate(9, 9).to_file(tmp_path / "clinics.gpkg")
-    flags = "--model poisson --offset exposure --sample-weight weight --vcov cluster:region --mask donut:50,400"
+    flags = "--model poisson --offset exposure --sample-weight weight --vcov cluster:region"
+    flags += " --mask donut:50,400"
     place = f"far=distance:{tmp_path / 'clinics.gpkg'}"
     files = [str(tmp_path / "rows.gpkg"), "--place", place, "--output", str(tmp_path / "out.csv")]
     assert main(["fit", *files, "--formula", "y ~ far + x", *flags.split()]) == 0

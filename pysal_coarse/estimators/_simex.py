@@ -40,9 +40,8 @@ def _displaced(locations: Locations, variance: float, count: int, seed: int) -> 
 
 
 def _weights_of_line() -> Floats:
-    """Return the weights that carry the changes at ``_VARIANCES`` back to a variance of -1."""
-    variances = np.array(_VARIANCES)
-    return -variances / (variances @ variances)
+    """Return the weights of the changes at ``_VARIANCES`` in a least-squares line's value at -1."""
+    return (np.array([-1.0, 1.0]) @ np.linalg.pinv(np.vander([0.0, *_VARIANCES], 2)))[1:]
 
 
 def _extrapolated(given: Estimate, refits: list[Estimate], seed: int) -> Estimate:

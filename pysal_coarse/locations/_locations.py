@@ -174,11 +174,11 @@ class Locations:
         xy[~self.located] = places
         return xy
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        """Draw a place for each coarsened row from the intensity."""
+    def draw(self, rng: np.random.Generator, sites: Sites | None = None) -> Floats:
+        """Draw a place for each coarsened row, from a pool of ``sites`` or else a new one."""
         if self.located.all():
             return np.empty((0, 2))
-        sites, place = self.sites(rng), self.true_places()[~self.located]
+        sites, place = sites or self.sites(rng), self.true_places()[~self.located]
         _, first, which = np.unique(place, return_index=True, return_inverse=True)
         return sites.xy[sites.pick(self.areas.home[~self.located][first], rng)][which]
 

@@ -72,6 +72,10 @@ class Draws:
         xy[self._coarsened] = self.places[number]
         return xy
 
+    def rough_xy(self) -> Floats:
+        """Return coordinates for the fitted rows that need only be plausible."""
+        return self.xy(0)
+
     def matrix(self, number: int) -> LagMatrix:
         """Return the W of one draw."""
         if number in self._matrices:
@@ -126,11 +130,13 @@ class PriorDraws(Draws):
     def __len__(self) -> int:
         return _PRIOR_DRAWS
 
-    def xy(self, number: int) -> Floats:
-        """Return the coordinates of the rows at one draw."""
-        return self._locations.complete(self._locations.draw(stream(self._seed, "places", number)))
+    def rough_xy(self) -> Floats:
+        """Return the published points and the centroids, which spares drawing."""
+        return self._locations.complete(self._locations.centroids())
 
     @functools.cached_property
     def places(self) -> Floats:  # type: ignore[override]
         """The coarsened rows' places at each draw."""
-        return np.array([self.xy(number)[self._coarsened] for number in range(len(self))])
+        rng = stream(self._seed, "places")
+        sites = self._locations.sites(rng)
+        return np.array([self._locations.draw(rng, sites) for _ in range(len(self))])

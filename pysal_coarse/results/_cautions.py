@@ -35,7 +35,7 @@ def _wide_cutoff(estimate: Estimate) -> str | None:
     vcov = estimate.design.vcov
     if vcov.kind != "conley":
         return None
-    xy = estimate.draws.xy(0)
+    xy = estimate.draws.rough_xy()
     tree = KDTree(xy[:: -(-len(xy) // _SAMPLED_ROWS)])
     share = (tree.count_neighbors(tree, vcov.distance) - tree.n) / tree.n**2
     if share * _FEW_CLUSTERS <= 1:

@@ -85,7 +85,7 @@ def _matches(
     same_x = (np.abs(old_keys[by_label] - keys) <= _SAME).all(axis=1)
     other_y = np.abs(old_y[by_label] - y) > _SAME
 
-    width = float(np.ptp(estimate.draws.xy(0), axis=0).max())
+    width = float(np.ptp(estimate.draws.rough_xy(), axis=0).max())
     if group.shapes is None:  # a coarsened row is put beyond the reach of any point
         old_keys = np.column_stack([old_keys, np.nan_to_num(locations.xy[rows] / width, nan=1e30)])
         keys, x_tells = np.column_stack([keys, group.sites[:, 0] / width]), True

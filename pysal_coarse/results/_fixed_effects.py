@@ -82,7 +82,7 @@ class EffectsGivenBetas:
         columns = sparse.hstack([dummies, sparse.csr_array(net)], format="csr")
         scores: Any = sparse.diags_array(self._scores(0)) @ columns
         vcov = estimate.design.vcov
-        xy = estimate.draws.xy(0) if vcov.kind == "conley" else None
+        xy = estimate.draws.rough_xy() if vcov.kind == "conley" else None
         return covariance(vcov, bread, lambda: scores, xy=xy)
 
     def _times(self) -> tuple[Callable[[Floats], Floats], Floats]:

@@ -18,9 +18,9 @@ _CELL = (
 _STENCIL = {-1: 0.25, 0: 0.5, 1: 0.25}
 # A point is weighed by the other folds alone. With its own mass it would pull itself together.
 _FOLDS = 8
-# Points spread evenly within each mask's reach. Without them, one neighbour would decide
-# where a remote point lies.
-_EVEN_POINTS = 2.0
+# Points spread evenly within each mask's reach. Where the real ones are fewer, their pattern is
+# mostly chance, and following it would flatten the slopes.
+_EVEN_POINTS = 8.0
 _SITES, _LEAST_SITES, _MOST_SITES = 100_000, 8, 64  # in all, and for one point
 _ROW = 2**31  # a cell's key is its row times this, plus its column
 
