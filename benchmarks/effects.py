@@ -29,7 +29,7 @@ from pysal_coarse.weights._nearest import Nearest
 from . import cases, running
 
 SHARE, TRUTH, K = 0.3, 0.4, 6
-IMPUTATIONS = 6  # the default of 20 takes twice as long, and has the same bias
+IMPUTATIONS = 6  # quicker than the default of 20, with the same bias
 SIDES = {8: 7, 25: 4}  # by the rows in an area, so that there are about 400 rows
 MODELS_OF = {"lag": ["lag", "durbin"], "error": ["error", "durbin_error"]}
 
