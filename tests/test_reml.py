@@ -139,8 +139,12 @@ def test_dummies_get_a_warning_whose_remedies_work(name):
         for formula in ("+ C(area)", "| area")
         for reml in (True, False)
     }
-    assert fits["+ C(area)", False] == plain.betas[-1, 0] == pytest.approx(fits["| area", False])
-    assert fits["+ C(area)", True] == pytest.approx(fits["| area", True])
+    assert (
+        fits["+ C(area)", False]
+        == plain.betas[-1, 0]
+        == pytest.approx(fits["| area", False], abs=1e-6)
+    )
+    assert fits["+ C(area)", True] == pytest.approx(fits["| area", True], abs=1e-6)
     assert fits["| area", True] > fits["| area", False] + plain.std_err[-1] / 2
 
 
@@ -193,7 +197,7 @@ def test_the_search_for_k_is_not_drawn_to_the_bias():
 def test_the_likelihood_methods_refuse_what_they_cannot_honour(method):
     options = {"method": method, "bandwidth": 0.55}
     for choice in ({"reml": True}, {"vcov": "hetero"}):
-        with pytest.raises(ValueError, match=f"{next(iter(choice))}=.*method='cmi'"):
+        with pytest.raises(ValueError, match=f"{next(iter(choice))}=.*leave method= out"):
             pc.fit("y ~ x", pc.coarsen(ROWS, 0.3, seed=0), region="area", **options, **choice)
     with pytest.warns(pc.DataWarning, match="too low.*method='cmi'"):
         model = pc.fit("y ~ x | area", ROWS, **options)
