@@ -281,7 +281,7 @@ def test_simex_follows_the_line_back_to_no_mask(rule):
 
 
 def test_simex_comes_nearer_with_a_chosen_bandwidth_effects_and_a_regressor_of_place():
-    data, _ = pc.study.scenario("A").replace(n=2500).simulate(seed=0, hide=False)
+    data, _ = pc.study.scenario("A").replace(n=1000).simulate(seed=0, hide=False)
     data["kind"], mask = np.arange(len(data)) % 3, pc.mask.disc(0.25)
     options = {"place": {"east": lambda x, y: x}, "seed": 0}
     found = pc.fit(
@@ -308,7 +308,7 @@ def test_the_imputation_draws_by_the_law_where_only_some_rows_are_masked():
 
 @pytest.mark.parametrize("mask", [pc.mask.dhs("urban"), pc.mask.rounded(1)], ids=repr)
 def test_holdout_masks_once_more_and_compare_shows_the_points_as_given(mask):
-    published = mask.displace(survey(clusters=400)).to_crs(4326)
+    published = mask.displace(survey(clusters=400))
     options = {"mask": mask, "seed": 0, "n_sites": 32, **OLS}
     check = pc.holdout("y ~ g", published, n_masks=3, **options)
     assert check.table.index.tolist() == ["Integrated", "CIP"] and "as given" in check.verdict

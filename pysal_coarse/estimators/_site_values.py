@@ -11,7 +11,7 @@ from .._parallel import checkpoint
 from .._random import stream
 from .._typing import Floats, Ints
 from ..locations.intensity._uniform import pick_weighted
-from ..models.glm._mixture import Mixture
+from ..models.glm._mixture import SiteMixture
 from ..place._bind import Moving
 from ..problem._problem import Problem
 
@@ -28,7 +28,7 @@ class SiteValues(NamedTuple):
     """x with the coarsened rows' expected regressors of place, and the spread around those."""
 
     x: Floats
-    mixture: Mixture
+    mixture: SiteMixture
 
 
 def _columns(moving: Moving, rows: Ints, values: Mapping[str, NDArray[Any]], area: Ints) -> Floats:
@@ -49,7 +49,7 @@ def _defined(columns: Floats, chances: Floats, fallback: Floats) -> Floats:
 
     A row that has no other site keeps its ``fallback``.
     """
-    defined = np.isfinite(columns).all(axis=1)
+    defined = np.isfinite(columns.sum(axis=1))
     np.copyto(columns, fallback[:, :, None], where=~defined[:, None])
     chances = chances * defined
     chances[~chances.any(axis=1)] = 1.0
@@ -114,7 +114,7 @@ def site_values(problem: Problem, slopes: Floats, n_sites: int | None = None) ->
     means = (columns @ chances[:, :, None])[:, :, 0]
     x[np.ix_(rows, at)] = (means if moving.table else expected)[unit]
     columns -= means[:, :, None]
-    return SiteValues(x, Mixture(rows, at, np.ascontiguousarray(columns), unit, chances, unit))
+    return SiteValues(x, SiteMixture(rows, at, np.ascontiguousarray(columns), unit, chances, unit))
 
 
 def hidden_shares(found: SiteValues) -> Floats:

@@ -79,7 +79,8 @@ def _check_position(masked: Masked, plane: Plane, index: pd.Index) -> None:
     if plane.crs is None or plane.crs.geodetic_crs is None:
         return
     degrees = transform(masked.xy, plane.crs, degrees_crs(plane))
-    lost = (np.abs(degrees) < _NULL_ISLAND).all(axis=1) | ~np.isfinite(degrees).all(axis=1)
+    distance = np.hypot(*degrees.T)
+    lost = (distance < _NULL_ISLAND) | ~np.isfinite(distance)
     if lost.any():
         error = UnplaceableError(
             f"There is no position for {name_rows(index, masked.rows_of(lost))}: they lie at "
@@ -129,7 +130,7 @@ def make_masked(
     for level, given in reversed(levels):
         is_given[masked.point[(masked.point >= 0) & (level.region >= 0)]] = given
     inside = shapely.intersects_xy(masked.region, *masked.xy.T)
-    masked = replace(masked, region=np.where(is_given | inside, masked.region, None))
+    masked = masked.without_region(~is_given & ~inside)
     areas, apart = masked.supports()
     if (flat := ~(shapely.area(areas) > 0)).any():
         raise ValueError(
@@ -148,9 +149,7 @@ def make_masked(
             "their point. Check their labels, and that the radius is in the units of the bandwidth."
         )
         notes.append(warn(message))
-    masked = replace(
-        masked, region=np.where(apart, None, masked.region), description=sizes.description
-    )
+    masked = replace(masked.without_region(apart), description=sizes.description)
     # If no published point has left its region, the mask is taken to have seen to that.
     if sizes.law.redraws or (sizes.law.shares_place and inside[is_given].all()):
         masked = masked.confined_to_regions(is_given & ~apart)

@@ -41,9 +41,9 @@ def _unit_frames(unit: str, xy: Floats, plane: Plane) -> Floats:
     degrees = transform(xy, plane.crs, crs)
     ends = [degrees + step * direction for direction in np.eye(2)]
     if unit == "metre":
-        earth, ones = pyproj.Geod(ellps="WGS84"), np.ones(len(xy))
+        earth, ones, (east, north) = pyproj.Geod(ellps="WGS84"), np.ones(len(xy)), degrees.T
         ends = [
-            np.column_stack(earth.fwd(*degrees.T, to * ones, step * ones)[:2]) for to in (90, 0)
+            np.column_stack(earth.fwd(east, north, to * ones, step * ones)[:2]) for to in (90, 0)
         ]
     start = transform(degrees, crs, plane.crs)
     return np.stack([transform(end, crs, plane.crs) - start for end in ends], axis=-1) / step
@@ -86,6 +86,12 @@ class Masked:
             region[own >= 0] = level.shapes[own[own >= 0]]
         frame = _unit_frames(law.unit, xy[first], plane) * sizes[first, None, None]
         return cls(law, point, xy[first], frame, shapes[first], region, np.zeros(first.size, bool))
+
+    def without_region(self, points: Bools) -> "Masked":
+        """Let the marked points' true places lie in any region."""
+        region = self.region.copy()
+        region[points] = None
+        return replace(self, region=region)
 
     def rows_of(self, points: Bools) -> Bools:
         """Mark the rows of the marked points."""

@@ -135,7 +135,7 @@ class Mask:
         return with_geometry(data, rows, shapely.points(plane.outward(moved))[masked.point[rows]])
 
 
-class _Dhs(Mask):
+class _Survey(Mask):
     def _size_and_shape(self, data: gpd.GeoDataFrame, wanted: Bools) -> tuple[Floats, Floats]:
         urban = self._values["urban"]
         if isinstance(urban, bool | np.bool_):
@@ -180,7 +180,7 @@ class _Rounded(_Jittered):
     def _sizes(self, data: gpd.GeoDataFrame, located: Bools | None) -> Sizes:
         sizes = super()._sizes(data, located)
         cells = _degrees(data)[0] / sizes.size[:, None]
-        if (off := (np.abs(cells - cells.round()) > _OFF_GRID).any(axis=1)).any():
+        if (off := np.abs(cells - cells.round()).max(axis=1) > _OFF_GRID).any():
             raise ValueError(
                 f"The longitude and latitude of {name_rows(data.index, off)} are not rounded to "
                 f"{_shown(self._values['decimals'])} decimals. Check that number, or mark the "
@@ -307,7 +307,7 @@ def dhs(urban: Any) -> Mask:
     >>> pc.mask.dhs("URBAN_RURA")
     <Mask: the DHS rule>
     """
-    return _Dhs(DHS, "the DHS rule", {"urban": urban})
+    return _Survey(DHS, "the DHS rule", {"urban": urban})
 
 
 def rounded(decimals: Any) -> Mask:

@@ -98,8 +98,8 @@ def _first_values(
     if not locations.n_coarsened:
         return regressors.values(xy), []
     # The rows of an area share one point, which is looked up once.
-    point = np.where(locations.located, -1 - np.arange(len(xy)), locations.areas.home)
-    _, first, which = np.unique(point, return_index=True, return_inverse=True)
+    codes = np.where(locations.located, -1 - np.arange(len(xy)), locations.areas.home)
+    _, first, which = np.unique(codes, return_index=True, return_inverse=True)
     values = {name: each[which] for name, each in regressors.values(xy[first]).items()}
     rows = np.flatnonzero(reading.undefined(kept, values) & ~locations.located)
     if rows.size == 0:

@@ -103,7 +103,7 @@ def _fitted_by(estimate: Estimate) -> str:
     if model.spatial is None:
         return "least squares"
     if design.vcov.kind != "iid":
-        return "likelihood equations, made robust to unequal variances"
+        return "likelihood equations made robust to unequal variances, which moves the estimates"
     if design.reml:
         kind = "restricted" if model.spatial == "lambda" else "recentred"
         return f"{kind} maximum likelihood (reml), which frees {model.spatial} of the effects' bias"
@@ -111,12 +111,12 @@ def _fitted_by(estimate: Estimate) -> str:
 
 
 def _run(estimate: Estimate, method: str) -> Facts:
-    run, problem, lines = estimate.run, estimate.problem, []
+    run, problem = estimate.run, estimate.problem
     if not problem.locations.n_coarsened:
-        return lines
+        return []
     if not places_matter(estimate):
         return [("Method", "none was needed, as this model does not depend on the places")]
-    lines.append(("Method", f"{method!r}: {_METHODS[method]}"))
+    lines = [("Method", f"{method!r}: {_METHODS[method]}")]
     if run is None:
         return lines
     if method != "simex":

@@ -123,7 +123,7 @@ def _hiding(
     """Leave some of the located rows with only their region."""
     chance = _hiding_chance(full, share)
     whole, part = _located_part(full, data)
-    placement = {name: given.get(name) for name in _KEPT_OPTIONS}
+    placement: dict[str, Any] = {name: given.get(name) for name in _KEPT_OPTIONS}
     # Without polygons, a mask can hide all the rows from which a region was learnt.
     placement |= {"region": list(full.problem.source.regions), "anywhere": True}
 

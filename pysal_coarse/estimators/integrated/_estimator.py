@@ -12,7 +12,7 @@ from ..._typing import Bools, Floats
 from ...models._model import Model
 from ...models.glm._fit import as_fit, net_basis
 from ...models.glm._links import LINKS
-from ...models.glm._scoring import Scoring, State, Step
+from ...models.glm._scoring import Means, Scoring, Update
 from ...problem._draws import PriorDraws
 from ...problem._problem import Problem
 from ...results._estimate import DrawFit, Estimate, Run, Uncorrected, pool_fits
@@ -29,7 +29,7 @@ class _Quadrature:
     n_sites: int | None = None
 
 
-def _precision(scoring: Scoring, state: State, located: Bools) -> Floats:
+def _precision(scoring: Scoring, state: Means, located: Bools) -> Floats:
     """Weigh the coarsened rows by the share of their variance that they would have at known sites.
 
     They get one weight. A weight for each would favour some places, and so change the slope
@@ -43,7 +43,7 @@ def _precision(scoring: Scoring, state: State, located: Bools) -> Floats:
     return np.where(located, 1.0, own / (own + added))
 
 
-def _location_share(scoring: Scoring, state: State, step: Step) -> Floats:
+def _location_share(scoring: Scoring, state: Means, step: Update) -> Floats:
     """Compare the information with what it would be if one drawn site were known."""
     design, mixture, jacobian = scoring.design, scoring.mixture, scoring.jacobian
     assert mixture is not None
@@ -72,8 +72,8 @@ def _estimate(problem: Problem, n_sites: int | None, seed: int) -> Estimate:
         state, step, more = scoring.solve(state)
         lengths += more
 
-    slopes, added = scoring.jacobian[1 + at] @ state.theta, np.zeros(1)
-    expected = found.x[:, at]
+    slopes, expected = scoring.jacobian[1 + at] @ state.theta, found.x[:, at]
+    added: Floats | float = 0.0
     if tilt is not None:
         added = tilt.scores(net_basis(scoring, state, step) * step.weights[:, None], slopes)
         expected[mixture.rows] += mixture.moments(slopes).deviations

@@ -13,7 +13,7 @@ from scipy import linalg, special
 from ..._typing import Floats, Ints
 from ...locations._locations import Locations
 from ...models._covariance import sums_by
-from ...models.glm._mixture import Mixture
+from ...models.glm._mixture import SiteMixture
 from ...problem._problem import Problem
 from .._site_values import SiteValues
 
@@ -104,7 +104,7 @@ class Tilt:
         covariance = self.residuals.T @ self.residuals / len(self.residuals)
         return covariance + 1e-9 * np.eye(len(covariance))
 
-    def applied(self, mixture: Mixture) -> Mixture:
+    def applied(self, mixture: SiteMixture) -> SiteMixture:
         """Return the mixture with chances for each true place."""
         unknown = self.slopes.T @ self.spread[:, :, self.pure].mean(axis=0) @ self.slopes
         explained = linalg.eigvalsh(unknown, self._observed).max()

@@ -73,7 +73,7 @@ class DeconvolvedIntensity(Intensity):
         keys, cell = self._keys(sites)
         slot, smoother = cell * _FOLDS + points[:, None] % _FOLDS, _smoother(keys, keys)
 
-        def mass_of(weights: Floats) -> Floats:
+        def mass_of(weights: Floats) -> Any:
             chances = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
             return np.bincount(slot.ravel(), chances.ravel(), keys.size * _FOLDS).reshape(
                 -1, _FOLDS

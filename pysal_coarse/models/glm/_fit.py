@@ -10,12 +10,12 @@ from .._covariance import covariance
 from .._model import Absorbed, Fit, Margins, Model, Rows
 from .._sample import Sample
 from ._links import LINKS
-from ._scoring import Scoring, State, Step
+from ._scoring import Means, Scoring, Update
 
 _NUDGE = 1e-6  # of the linear predictor, for a second derivative by differences
 
 
-def _margins(scoring: Scoring, state: State, step: Step, dispersion: float) -> Margins:
+def _margins(scoring: Scoring, state: Means, step: Update, dispersion: float) -> Margins:
     """Return the mean slope of the link, and how it varies with the coefficients."""
     design, theta = scoring.design, state.theta.copy()
     theta[0] += _NUDGE  # the first column of the basis is the constant
@@ -32,14 +32,14 @@ def _margins(scoring: Scoring, state: State, step: Step, dispersion: float) -> M
     return Margins(float(before.sum()), gradient @ design.coordinates, variance)
 
 
-def net_basis(scoring: Scoring, state: State, step: Step) -> Floats:
+def net_basis(scoring: Scoring, state: Means, step: Update) -> Floats:
     """Return what the fixed effects leave of the basis, under the working weights."""
     effects = scoring.design.effects
     return state.basis - effects.dummies @ step.on_dummies if effects else state.basis
 
 
 def as_fit(
-    scoring: Scoring, state: State, step: Step, xy: Floats | None, added: Floats | float = 0.0
+    scoring: Scoring, state: Means, step: Update, xy: Floats | None, added: Floats | float = 0.0
 ) -> Fit:
     """Return the solution in the user's units. ``added`` goes into the rows' scores."""
     design, link, jacobian = scoring.design, scoring.link, scoring.jacobian

@@ -83,7 +83,7 @@ class Averages(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Mixture:
+class SiteMixture:
     """The values that the columns of x at ``positions`` may take in some ``rows``.
 
     At site s, the i-th of those rows has its x plus ``deviations[unit[i], :, s]``, with the
@@ -99,7 +99,8 @@ class Mixture:
 
     def average(self, link: Link, predictor: Floats, slopes: Floats) -> Averages:
         """Average over the sites, given the rows' linear predictors and the columns' slopes."""
-        code, shifts = _CODES[link.name], slopes @ self.deviations
+        code = _CODES[link.name]
+        shifts: Floats = slopes @ self.deviations
         if code in (_LOG, _LOGIT):
             predictor, shifts = bounded_exp(predictor), bounded_exp(shifts)
         sums = np.empty((predictor.size, 3 + slopes.size))

@@ -13,7 +13,7 @@ from ..._parallel import checkpoint
 from ..._typing import Floats
 from .._design import Design
 from ._links import Link
-from ._mixture import Mixture
+from ._mixture import SiteMixture
 
 _MOST_STEPS, _MOST_HALVINGS = 100, 30
 # A step that is still this long in the linear predictor, though worth nothing in the
@@ -24,7 +24,7 @@ _NEAR = 1e-3  # the same for a mean over sites, which converges slowly and is it
 _ROUNDING = 1e-12  # of the sum of the losses
 
 
-class State(NamedTuple):
+class Means(NamedTuple):
     """The means at some coefficients. Their derivative in theta is ``slope`` times ``basis``."""
 
     theta: Floats
@@ -36,7 +36,7 @@ class State(NamedTuple):
     site_variance: Floats
 
 
-class Step(NamedTuple):
+class Update(NamedTuple):
     """A weighted regression of the working ``residuals`` on the basis and the dummies.
 
     ``inverse`` is that of theta's information, ``on_dummies`` holds the basis's coefficients
@@ -59,7 +59,7 @@ class Scoring:
         self,
         design: Design,
         link: Link,
-        mixture: Mixture | None = None,
+        mixture: SiteMixture | None = None,
         precision: Floats | float = 1.0,
     ) -> None:
         self.design, self.link, self.mixture = design, link, mixture
@@ -74,7 +74,7 @@ class Scoring:
         effects = self.design.effects
         return basis @ theta + (effects.dummies @ alpha if effects else 0.0)
 
-    def at(self, theta: Floats, alpha: Floats) -> State:
+    def at(self, theta: Floats, alpha: Floats) -> Means:
         """Evaluate the means."""
         basis, mixture = self.design.basis, self.mixture
         predictor = self._linear(basis, theta, alpha) + self._offset
@@ -87,13 +87,14 @@ class Scoring:
             deviations = np.zeros((len(mean), len(to_slopes)))
             deviations[rows] = found.deviations
             basis = basis + deviations @ to_slopes
-        return State(theta, alpha, predictor, mean, slope, basis, variance)
+        return Means(theta, alpha, predictor, mean, slope, basis, variance)
 
-    def regress(self, basis: Floats, weights: Floats, residuals: Floats) -> Step:
+    def regress(self, basis: Floats, weights: Floats, residuals: Floats) -> Update:
         """Solve the weighted least squares."""
         weighted, effects = basis * weights[:, None], self.design.effects
         information, score = weighted.T @ basis, weighted.T @ residuals
-        on_dummies, explained = np.empty((0, len(score) + 1)), 0.0
+        on_dummies: Floats = np.empty((0, len(score) + 1))
+        explained = 0.0
         if effects is not None:
             sums, own = effects.dummies.T @ weighted, effects.dummies.T @ (weights * residuals)
             on_dummies = effects.weighted(weights).solve(np.column_stack([sums, own]))
@@ -104,14 +105,14 @@ class Scoring:
         theta = inverse @ score
         alpha = on_dummies[:, -1] - on_dummies[:, :-1] @ theta
         length = float(theta @ score + explained)
-        return Step(theta, alpha, weights, residuals, inverse, on_dummies[:, :-1], length)
+        return Update(theta, alpha, weights, residuals, inverse, on_dummies[:, :-1], length)
 
-    def step(self, state: State) -> Step:
+    def step(self, state: Means) -> Update:
         """Return the scoring step."""
         weights = self.weights * state.slope**2 / self.link.variance(state.mean)
         return self.regress(state.basis, weights, (self.design.y - state.mean) / state.slope)
 
-    def _start(self) -> State:
+    def _start(self) -> Means:
         predictor = self.link.start(self.design.y)
         mean, slope = self.link.mean_and_slope(predictor)
         working = predictor - self._offset + (self.design.y - mean) / slope
@@ -119,10 +120,10 @@ class Scoring:
         first = self.regress(self.design.basis, weights, working)
         return self.at(first.theta, first.alpha)
 
-    def _loss(self, state: State) -> float:
+    def _loss(self, state: Means) -> float:
         return float(self.weights @ self.link.loss(self.design.y, state.mean))
 
-    def _descend(self, state: State, step: Step, loss: float) -> tuple[State, float]:
+    def _descend(self, state: Means, step: Update, loss: float) -> tuple[Means, float]:
         """Take the step, halved until the fit is no worse."""
         for share in 0.5 ** np.arange(_MOST_HALVINGS):
             moved = self.at(state.theta + share * step.theta, state.alpha + share * step.alpha)
@@ -130,7 +131,7 @@ class Scoring:
                 break
         return moved, new_loss
 
-    def solve(self, start: State | None = None) -> tuple[State, Step, list[float]]:
+    def solve(self, start: Means | None = None) -> tuple[Means, Update, list[float]]:
         """Return the solution, its last step, and each step's length in standard errors."""
         y, link = self.design.y, self.link
         centre = np.full(1, np.average(y, weights=self.weights))
@@ -154,11 +155,11 @@ class Scoring:
                 state, loss = self._descend(state, step, loss)
         raise self._failure(state, step)
 
-    def _runs_off(self, state: State, step: Step) -> bool:
+    def _runs_off(self, state: Means, step: Update) -> bool:
         change = np.abs(self._linear(state.basis, step.theta, step.alpha)).max()
         return self.link.name != "identity" and bool(change > _RUNAWAY)
 
-    def _failure(self, state: State, step: Step | None) -> ValueError:
+    def _failure(self, state: Means, step: Update | None) -> ValueError:
         design = self.design
         unit = 1.0 if self.link.is_binary else design.y.mean()
         certain = self.link.variance(state.mean) / unit < _EXACT
