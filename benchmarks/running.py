@@ -10,7 +10,10 @@ import joblib
 import pandas as pd
 
 import pysal_coarse as pc
+from pysal_coarse.study._runner import _REVISIONS
 
+# Names the subfolder of a run, so that no run resumes from an earlier estimator's results.
+REVISION = " ".join(f"{method}-{number}" for method, number in _REVISIONS.items())
 STORE = Path(__file__).resolve().parents[1] / "data" / "study"
 
 
@@ -40,6 +43,7 @@ def gather(
     job: Callable[..., pd.DataFrame], tasks: dict[str, tuple[Any, ...]], folder: Path, n_jobs: int
 ) -> pd.DataFrame:
     """Run the tasks that the folder does not hold yet, and return the rows of all."""
+    folder = folder / REVISION
     folder.mkdir(parents=True, exist_ok=True)
     calls = (
         joblib.delayed(_once)(folder / f"{name}.csv", job, task) for name, task in tasks.items()

@@ -30,7 +30,8 @@ class Calibration:
     """What all chains of one problem share. Without ``durbin``, the prior's centre is 0.
 
     ``cases`` are the located units to learn from. ``determinant_share`` is the part of the
-    log-determinant that a unit of sparsity bears.
+    log-determinant that a unit of sparsity bears. ``x_clusters`` tells whether located
+    neighbours are clearly alike in x.
     """
 
     setting: Setting
@@ -40,6 +41,7 @@ class Calibration:
     cases: Ints
     durbin: Durbin | None = None
     determinant_share: float = 0.0
+    x_clusters: bool = True
 
     def regression(self, products: Floats) -> DurbinFit | None:
         """Return the Durbin fit on the map that has these products."""
@@ -52,16 +54,24 @@ class Calibration:
         of_errors = self.features.implied(fit.weights if weights is None else weights)
         return of_errors + self.features.sparsity * self.determinant_share * fit.log_det
 
+    def scores(self, fit: DurbinFit) -> Floats:
+        """Return the combinations of features that are a Durbin fit's scores."""
+        assert self.durbin is not None
+        used = np.flatnonzero(self.durbin.used)
+        return self.features.scores(fit.weights, np.append(used, WIDTH + used))
+
     def posteriors(self, evidence: Evidence, fit: DurbinFit | None) -> Mixture:
         """Weigh the evidence against the prior. ``fit`` is the Durbin fit that it gives.
 
         The logit has little power against a departure from the regression that is large enough
-        to bias rho, so the combinations of features that are its scores are left to the data.
+        to bias rho, so the combinations of features that are its scores are left to the data,
+        unless nothing shows that place matters.
         """
         scores = None
         if self.durbin is not None and fit is not None:
-            used = np.flatnonzero(self.durbin.used)
-            scores = self.features.scores(fit.weights, np.append(used, WIDTH + used))
+            lag = self.durbin.fit(evidence.products, lagged_x=False)
+            if self.x_clusters or abs(lag.rho) > constants.CLEAR_DEPENDENCE * lag.rho_std_err:
+                scores = self.scores(fit)
         share_located = self.setting.n_fixed / self.setting.order.size
         return Mixture(evidence, self.features, share_located, scores, self.centre(fit))
 

@@ -16,6 +16,7 @@ SPREAD_CLUSTERING = 0.5
 SPREAD_HETEROGENEITY = 0.2
 SPREAD_CROSS = 0.15
 SPREAD_SCORES = 0.22  # less leaves a bias where the Durbin model is wrong; more adds noise
+CLEAR_DEPENDENCE = 4.0  # standard errors of rho on an imputed map, which chance seldom gives
 SCALES = (0.001, 0.03, 0.05, 0.08, 0.13, 0.22, 0.37, 0.6, 1.0)  # a spike, then even in the log
 SPIKE_ODDS = 5.0  # against each other scale, so that noise alone seldom leaves the spike
 DENSITY_SCALES = (0.07, 1.0)  # where the intensity already tells the density, estimates are noise

@@ -101,6 +101,18 @@ class Evidence(NamedTuple):
         of_free = pull @ np.linalg.solve(curvature, pull) - np.linalg.slogdet(curvature)[1]
         return evidence + of_free / 2
 
+    def project(self, change: Floats, directions: Floats) -> Floats:
+        """Keep of a change in eta what moves these sums of features, if that is less.
+
+        The rest would leave the estimates alone to first order, and bias them to second. But
+        where few sites suit a row the logit is blind to much, and a projection can be huge.
+        """
+        moved = directions.T @ self.information
+        part = (
+            directions @ np.linalg.pinv(moved @ directions, 1e-6, hermitian=True) @ moved @ change
+        )
+        return part if part**2 @ self.variance < change**2 @ self.variance else change
+
 
 class Posterior(NamedTuple):
     """A normal law. Its mean is linear in the prior's centre, and ``precision`` is its own."""

@@ -23,7 +23,7 @@ from ._durbin import RHO_GRID, Durbin, absorbed_by_effects
 from ._effort import Schedule, choose_cases, plan
 from ._features import Features
 from ._moving import Moving, factorise
-from ._posterior import Mixture
+from ._posterior import Evidence, Mixture
 from ._setting import Surroundings, arrange, lay_out
 
 
@@ -111,18 +111,19 @@ def _calibration(
     if design.reml and design.n_dummies:
         absorbed = absorbed_by_effects(matrix.lag, absorb, len(y), design.n_dummies, rng)
         durbin = replace(durbin, n_dummies=design.n_dummies, absorbed=absorbed)
+    x_clusters = clearly_clustered(x, near).size > 0
     features = Features.of(
         columns.used,
         smooth_columns(own, near),
         islands=rule.k is None,
         moving=moving is not None,
-        x_clusters=clearly_clustered(x, near).size > 0,
+        x_clusters=x_clusters,
     )
     cases = np.sort(undo[rows])
     cases = cases[setting.pool[cases, 0] < setting.pool[cases, 1]]
     layout = lay_out(setting, columns, rule, start, around)
     share = _determinant_share(layout, start[n_fixed:], rng) if rule.k is None else 0.0
-    return Calibration(setting, layout, around, features, cases, durbin, share)
+    return Calibration(setting, layout, around, features, cases, durbin, share, x_clusters)
 
 
 def _eta_stream(seed: int, branch: int) -> tuple[np.random.Generator, int]:
@@ -132,6 +133,7 @@ def _eta_stream(seed: int, branch: int) -> tuple[np.random.Generator, int]:
 
 def _impute(
     model: Calibration,
+    evidence: Evidence,
     posteriors: Mixture,
     starts: list[Warm],
     schedule: Schedule,
@@ -144,9 +146,10 @@ def _impute(
     assert durbin is not None
     chain, sites, path = Chain(model.layout, rng, start.site), [], [*start.path]
     chain.surrogate, products = start.surrogate, Durbin.products(chain.state)
+    scores = model.scores(durbin.fit(evidence.products))
     for _ in range(number, schedule.imputations, constants.BRANCHES):
         posterior = posteriors.draw(paired)
-        deviation = sign * posterior.deviation(paired)
+        deviation = evidence.project(sign * posterior.deviation(paired), scores)
         for _ in range(schedule.rounds):
             for _ in range(start.effort.sweeps):
                 fit = durbin.fit(products)
@@ -183,7 +186,7 @@ def draw_places(
     model = _calibration(design, locations, rule, moving, stream(seed, "cmi"), workers, notes)
     evidence, starts = calibrate(model, schedule.warm_up, seed, workers)
     posteriors = model.posteriors(evidence, model.regression(evidence.products))
-    impute = functools.partial(_impute, model, posteriors, starts, schedule, seed)
+    impute = functools.partial(_impute, model, evidence, posteriors, starts, schedule, seed)
     branches = workers.map(impute, range(min(constants.BRANCHES, schedule.imputations)))
     places = np.array([model.setting.places(site) for sites, _ in branches for site in sites])
 

@@ -1,0 +1,131 @@
+"""Switch each device of CalibratedMI off, and measure what that does to its gap in rho.
+
+The gap is the root-mean-square distance from the fit with every coordinate. A device is tried
+on the design that it is meant for, or with --everywhere on all of them. Every run of a design
+has the same data and seeds.
+"""
+
+import contextlib
+import functools
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+import pysal_coarse as pc
+from pysal_coarse._random import stream
+from pysal_coarse.imputation._features import Features, Group
+
+from . import cases, running
+
+BASE = pc.study.scenario("A")
+SIMULATED = {
+    "rho = 0": BASE.replace(rho=0.0),
+    "rho = 0.5": BASE,
+    "rho = 0.9": BASE.replace(rho=0.9),
+    "smooth x": BASE.replace(regressor_range=1.5),
+    "80% coarsened": BASE.replace(share=0.8),
+}
+DESIGNS = [*SIMULATED, "Athens", "Athens, raw price"]
+_ALL_FEATURES = Features.of
+
+
+def _without_heterogeneity(*given: Any, **options: Any) -> Features:
+    features = _ALL_FEATURES(*given, **options)
+    kept = features.group != Group.HETEROGENEITY
+    return Features(features.position[kept], features.group[kept])
+
+
+def _unpaired(seed: int, branch: int) -> tuple[np.random.Generator, int]:
+    return stream(seed, "eta", branch), 1
+
+
+# For each device: its design, and the name in pysal_coarse.imputation to replace, with what.
+DEVICES: dict[str, tuple[str, str, Any]] = {
+    "determinant": ("rho = 0.5", "_sampling._determinant_share", lambda *given: 0.0),
+    "pairs": ("rho = 0.5", "_sampling._eta_stream", _unpaired),
+    "density scales": ("rho = 0.5", "_constants.DENSITY_SCALES", (1.0,)),
+    "held scores": ("rho = 0", "_constants.CLEAR_DEPENDENCE", 0.0),
+    "more effort when stuck": ("rho = 0.9", "_effort.how_stuck", lambda acceptance: 0.0),
+    "more tries for outliers": ("rho = 0.9", "_effort.outlyingness", lambda chain: 1.0),
+    "second sweep": ("rho = 0.9", "_constants.SWEPT_TWICE", 0),
+    "scales": ("rho = 0.9", "_constants.SCALES", (1.0,)),
+    "gap features": ("smooth x", "_constants.SMOOTH", 0.0),
+    "smoothness adjustment": ("smooth x", "_durbin.Durbin._adjustment", lambda *given: 0.0),
+    "projection": ("smooth x", "_posterior.Evidence.project", lambda _, change, scores: change),
+    "tighter with few cases": ("80% coarsened", "_constants.FEW_CASES", 0),
+    "free scores": ("Athens", "_constants.SPREAD_SCORES", 0.0),
+    "heterogeneity features": ("Athens", "_features.Features.of", _without_heterogeneity),
+    "winsorising": ("Athens, raw price", "_constants.OUTLYING", np.inf),
+}
+
+
+@functools.lru_cache(maxsize=len(DESIGNS))
+def _replication(design: str, seed: int) -> tuple[functools.partial, float]:
+    """Return the call that fits the coarsened rows, and the rho of the whole data."""
+    if design in SIMULATED:
+        formula, options = "y ~ x1 + x2", {"bandwidth": BASE.bandwidth, "islands": "zero"}
+        whole, regions = SIMULATED[design].simulate(seed, hide=False)
+        hidden = SIMULATED[design].simulate(seed)[0]
+    else:
+        _, formula, whole, regions, bandwidth = cases.athens()
+        formula = formula if design == "Athens" else "price ~ size + age"
+        hidden, options = pc.coarsen(whole, 0.4, seed=seed), {"bandwidth": bandwidth}
+    full = running.fit(formula, whole, "ncm", **options).rho
+    options |= {"region": "region", "regions": regions, "seed": seed, "n_jobs": 1}
+    return functools.partial(running.fit, formula, hidden, "cmi", **options), full
+
+
+def gap(device: str, design: str, seed: int) -> pd.DataFrame:
+    """Fit one replication without a device; "nothing" leaves them all on."""
+    fit, full = _replication(design, seed)
+    with contextlib.ExitStack() as stack:
+        if device != "nothing":
+            _, name, replacement = DEVICES[device]
+            stack.enter_context(mock.patch(f"pysal_coarse.imputation.{name}", replacement))
+        return pd.DataFrame(
+            [{"off": device, "design": design, "seed": seed, "gap": fit().rho - full}]
+        )
+
+
+def _change(off: pd.Series, on: pd.Series) -> dict[str, float]:
+    """Return the gaps, their ratio, and its Monte Carlo error by the delta method."""
+    ratio = np.sqrt((off**2).mean() / (on**2).mean())
+    influence = off**2 / (off**2).mean() - on**2 / (on**2).mean()
+    return {
+        "replications": len(on),
+        "gap_on": np.sqrt((on**2).mean()),
+        "ratio": ratio,
+        "ratio_mcse": ratio * influence.sem() / 2,
+    }
+
+
+def main() -> None:
+    """Run the devices that the command line names, and store their summary."""
+    parser = running.parser(__doc__, ["all", *DEVICES])
+    parser.add_argument("--replications", type=int, default=30)
+    parser.add_argument("--everywhere", action="store_true")
+    given = parser.parse_args()
+    trials = [
+        (device, design)
+        for device in (DEVICES if "all" in given.parts else given.parts)
+        for design in (DESIGNS if given.everywhere else DEVICES[device][:1])
+    ]
+    tasks = {
+        f"{off} {design} {seed}": (off, design, seed)
+        for device, design in trials
+        for off in ("nothing", device)
+        for seed in range(given.replications)
+    }
+    rows = running.gather(gap, tasks, given.runs / "devices", given.jobs)
+    gaps = rows.pivot_table("gap", "seed", ["off", "design"])
+    summary = [
+        {"off": off, "design": design} | _change(gaps[off, design], gaps["nothing", design])
+        for off, design in trials
+    ]
+    running.keep(pd.DataFrame(summary), given.store / "devices.csv")
+
+
+if __name__ == "__main__":
+    main()
