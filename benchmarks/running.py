@@ -51,9 +51,11 @@ def gather(
     return pd.concat(joblib.Parallel(n_jobs)(calls), ignore_index=True)
 
 
-def keep(summary: pd.DataFrame, path: Path) -> None:
-    """Store a summary, and show it."""
-    summary.to_csv(path, index=False, float_format="%.4g")
+def keep(summary: pd.DataFrame, path: Path, others: bool = False) -> None:
+    """Store a summary, and show it. With ``others``, the stored rows of other methods stay."""
+    stored = pd.read_csv(path) if others else summary[:0]
+    kept = [stored[~stored["method"].isin(summary["method"])]] if others else []
+    pd.concat([*kept, summary]).to_csv(path, index=False, float_format="%.4g")
     print(summary.round(3).to_string(index=False), flush=True)
 
 

@@ -4,6 +4,7 @@ paper    the paper's eight scenarios, by its five methods
 ours     the same, by FullML and CalibratedMI
 stress   designs in which CalibratedMI might break
 rivals   more of those, in which FullML is compared with it
+layouts  scenario E and n = 5,000, to tell the estimator's bias from one layout's luck
 models   every model, and k = 8, with spatially correlated regressors
 tests    how often the pooled tests reject a true null
 place    regressors of place: a distance, a polygon and a raster
@@ -25,7 +26,7 @@ from pysal_coarse import study
 
 from . import running
 
-REPLICATIONS = 200
+REPLICATIONS, PAPER_REPLICATIONS = 200, 300
 MODEL_REPLICATIONS = 400  # the coefficients of lagged regressors are noisy
 TEST_REPLICATIONS = 1000  # 200 cannot tell a size of 3% from one of 5%
 GROUPS = {"paper": ["ncm", "dme", "srem", "cip", "rem"], "ours": ["fullml", "cmi"]}
@@ -62,6 +63,15 @@ def model_estimates(seed: int) -> pd.DataFrame:
     rows = study.replicate([*designs, ONE_LAYOUT], methods, 1, seed=seed, n_jobs=1, progress=False)
     # The true impacts differ between layouts.
     return rows[~rows["quantity"].isin(["direct", "indirect", "total"])].assign(replication=seed)
+
+
+def layout_estimates(seed: int) -> pd.DataFrame:
+    """Fit two designs of fixed layout to data from a new one."""
+    designs = [
+        each.replace(name=each.name, design_seed=seed) for each in (study.scenario("E"), STRESS[-1])
+    ]
+    rows = study.replicate(designs, ["ncm", "cmi"], 1, seed=seed, n_jobs=1, progress=False)
+    return rows[rows["quantity"] == "rho"].assign(replication=seed)
 
 
 def rejections(seed: int) -> pd.DataFrame:
@@ -138,23 +148,40 @@ def main() -> None:
         "tests": (rejections, ["test"], ["rejected_pct"], TEST_REPLICATIONS),
         "place": (place_errors, ["variable", "method"], ["bias_pct", "coverage_pct"], REPLICATIONS),
     }
-    given = running.parser(__doc__, [*GROUPS, *designs, "models", *averaged]).parse_args()
+    redrawn = {
+        "layouts": (layout_estimates, REPLICATIONS),
+        "models": (model_estimates, MODEL_REPLICATIONS),
+    }
+    parser = running.parser(__doc__, [*GROUPS, *designs, *redrawn, *averaged])
+    parser.add_argument("--replications", type=int, help="in place of each part's own number")
+    parser.add_argument(
+        "--alone", action="store_true", help="ours, stress, rivals: refit CalibratedMI only"
+    )
+    given = parser.parse_args()
+    only = ["cmi"] if given.alone else None
     for part in given.parts:
         where, path = (
             {"folder": given.runs / part, "n_jobs": given.jobs},
             given.store / f"{part}.csv",
         )
         if part in GROUPS:
-            fresh = study.replicate(methods=GROUPS[part], **where)
+            count = given.replications or PAPER_REPLICATIONS
+            fresh = study.replicate(None, only or GROUPS[part], count, **where)
             _replace_estimates(fresh, given.store / "estimates.csv.gz")
         elif part in designs:
-            running.keep(study.run(*designs[part], REPLICATIONS, **where), path)
-        elif part == "models":
-            seeds = {str(s): (s,) for s in range(MODEL_REPLICATIONS)}
-            running.keep(study.summarise(running.gather(model_estimates, seeds, **where)), path)
+            scenarios, methods = designs[part]
+            summary = study.run(
+                scenarios, only or methods, given.replications or REPLICATIONS, **where
+            )
+            running.keep(summary, path, given.alone)
+        elif part in redrawn:
+            job, count = redrawn[part]
+            seeds = {str(s): (s,) for s in range(given.replications or count)}
+            running.keep(study.summarise(running.gather(job, seeds, **where)), path)
         else:
             job, keys, columns, count = averaged[part]
-            rows = running.gather(job, {str(s): (s,) for s in range(count)}, **where)
+            seeds = {str(s): (s,) for s in range(given.replications or count)}
+            rows = running.gather(job, seeds, **where)
             running.keep(rows.groupby(keys, sort=False)[columns].mean().reset_index(), path)
 
 
