@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 import pysal_coarse as pc
-from pysal_coarse._random import stream
 from pysal_coarse.imputation._features import Features, Group
 
 from . import cases, running
@@ -37,21 +36,14 @@ def _without_heterogeneity(*given: Any, **options: Any) -> Features:
     return Features(features.position[kept], features.group[kept])
 
 
-def _unpaired(seed: int, branch: int) -> tuple[np.random.Generator, int]:
-    return stream(seed, "eta", branch), 1
-
-
 # For each device: its design, and the name in pysal_coarse.imputation to replace, with what.
 DEVICES: dict[str, tuple[str, str, Any]] = {
-    "determinant": ("rho = 0.5", "_sampling._determinant_share", lambda *given: 0.0),
-    "pairs": ("rho = 0.5", "_sampling._eta_stream", _unpaired),
-    "density scales": ("rho = 0.5", "_constants.DENSITY_SCALES", (1.0,)),
+    "determinant": ("rho = 0.9", "_sampling._determinant_share", lambda *given: 0.0),
     "held scores": ("rho = 0", "_constants.CLEAR_DEPENDENCE", 0.0),
     "more effort when stuck": ("rho = 0.9", "_effort.how_stuck", lambda acceptance: 0.0),
     "more tries for outliers": ("rho = 0.9", "_effort.outlyingness", lambda chain: 1.0),
     "second sweep": ("rho = 0.9", "_constants.SWEPT_TWICE", 0),
     "scales": ("rho = 0.9", "_constants.SCALES", (1.0,)),
-    "gap features": ("smooth x", "_constants.SMOOTH", 0.0),
     "smoothness adjustment": ("smooth x", "_durbin.Durbin._adjustment", lambda *given: 0.0),
     "projection": ("smooth x", "_posterior.Evidence.project", lambda _, change, scores: change),
     "tighter with few cases": ("80% coarsened", "_constants.FEW_CASES", 0),

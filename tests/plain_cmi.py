@@ -66,7 +66,6 @@ class Plain:
         self.c = np.column_stack([np.ones(self.n), columns])
         self.of_y, self.k = self.c.T @ y / self.n, self.c.shape[1]
         self.x_clusters = by_likeness(x, near)[1][0] > (2 + x.shape[1] ** 0.5) / self.p**0.5
-        self.smooth = ((self.c[: self.p] - self.c[near].mean(axis=1)) ** 2).mean(axis=0) < 0.2
         w, sparsity = self.weights(start)
         self.eigenvalues, self.total_sparsity = np.linalg.eigvals(w).real, sparsity.sum()
         self.names, self.groups, _ = zip(*self.terms(start, 0), strict=True)
@@ -101,8 +100,6 @@ class Plain:
                 links.append(((self.k + a, self.k + b), group_of(a, b), lag[a] * lag[b]))
         for a in range(self.k):
             links.append(("sparsity" if a == ONE else "other", group_of(ONE, a), s * c[a]))
-            if a > R and self.smooth[a]:
-                links += [("other", alike[a], by * (c[a] - lag[a]) ** 2) for by in (lag[ONE], s)]
         varying = [lag_y, lag_y * c[R], lag_y * c[F], lag_y**2, c[R] ** 2, c[R] * c[F], c[F] ** 2]
         links += [("other", "heterogeneity", s * each) for each in varying]
         links.append(("other", "heterogeneity", lag[ONE] * c[R] ** 2))
@@ -174,9 +171,9 @@ class Plain:
     def variance(self, gaps):
         return ((gaps**2).mean(axis=(0, 1)) / 2 + 0.001) * max(150 / len(gaps), 1) ** 2
 
-    def prior_precision(self, variance, scale, density, scores=None):
+    def prior_precision(self, variance, scale, scores=None):
         """Step 5."""
-        factors = {"density": density, "likeness": 1}
+        factors = {"density": 1, "likeness": 1}
         spread = np.array([SPREAD[group] * factors.get(group, scale) for group in self.groups])
         covariance = np.diag(spread**2 / variance)
         if scores is not None:
@@ -197,13 +194,13 @@ class Plain:
         return score, information
 
     def posteriors(self, score, information, variance, products):
-        """Step 7: return each pair of scales' chance, and its prior and posterior precisions."""
+        """Step 7: return each scale's chance, and its prior and posterior precisions."""
         rho, std_err, _ = self.durbin(products, lagged_x=False)
         scores = self.scores(products) if self.x_clusters or abs(rho) > 4 * std_err else None
         share = np.sqrt([0.5 if name == "site" else 0.5 * self.p / self.n for name in self.names])
         gradient, odds, laws = (score - information @ self.centre(products)) / 2, [], []
-        for density, scale in itertools.product((0.07, 1.0), SCALES):
-            prior = self.prior_precision(variance, scale, density, scores)
+        for scale in SCALES:
+            prior = self.prior_precision(variance, scale, scores)
             posterior = prior + information * np.outer(share, share)
             volume = np.linalg.slogdet(prior)[1] - np.linalg.slogdet(posterior)[1]
             fit = gradient @ np.linalg.solve(posterior, gradient)
@@ -230,7 +227,7 @@ class Plain:
             gaps = np.array([self.gaps(xy, i, rng.choice(pools[i], 12)) for i in range(self.p)])
             if turn == 0:
                 variance = self.variance(gaps)
-                prior = self.prior_precision(variance, 1.0, 1.0)
+                prior = self.prior_precision(variance, 1.0)
             products = self.products(xy)
             centre = self.centre(products)
             evidence.append((*self.logit(gaps, centre, prior), variance, products))
@@ -247,15 +244,15 @@ class Plain:
         (chances, laws), scores = self.posteriors(*evidence), self.scores(products)
         moved = scores.T @ information
         projection = scores @ np.linalg.pinv(moved @ scores, 1e-6) @ moved
-        for _ in range(2):
-            pair = [xy.copy() for xy, _ in ends]
+        for branch in range(4):
+            xy = ends[branch % 2][0].copy()
             for _ in range(count // 4):
                 prior, posterior = laws[rng.choice(len(laws), p=chances)]
                 whole = rng.multivariate_normal(np.zeros(score.size), np.linalg.inv(posterior))
                 deviation = min(whole, projection @ whole, key=lambda d: d**2 @ variance)
-                for sign, xy in zip((1, -1), pair, strict=True):
-                    for _ in range(2):
-                        centre = self.centre(self.products(xy), rng)
-                        eta = self.mean(score, information, prior, centre) + sign * deviation
-                        self.sweep(xy, pools, eta, rng)
-                    yield xy.copy()
+                for _ in range(2):
+                    centre = self.centre(self.products(xy), rng)
+                    self.sweep(
+                        xy, pools, self.mean(score, information, prior, centre) + deviation, rng
+                    )
+                yield xy.copy()

@@ -111,10 +111,10 @@ def test_draws_match_enumeration(rule):
     scores = []
     for chosen in maps:
         w = weights(sites[[*range(6), *chosen]], **rule)
-        scores.append(0.8 * x @ w @ x - 0.5 * w.sum(axis=1) @ (x - w @ x) ** 2)
+        scores.append(0.8 * x @ w @ x - 0.5 * (w @ x) @ (w @ x))
     expected = np.exp(scores - logsumexp(scores))
     chain, seen = Chain(layout, rng), np.zeros(len(maps))
-    chain.coefficients[t.LAG_OWN + X, X], chain.coefficients[t.GAP, X] = 0.8, -0.5
+    chain.coefficients[t.LAG_OWN + X, X], chain.coefficients[t.LAG_LAG + X, X] = 0.8, -0.5
     for _ in range(12_000):
         chain.sweep(tries=2, extra=1.0)
         seen[maps.index(tuple(chain.site))] += 1
@@ -133,9 +133,9 @@ def test_contrasts_are_differences_of_dense_sums(rule):
         xy = chain.state.xy.copy()
         xy[unit] = sites[site]
         w = weights(xy, **rule)
-        return np.array([b @ w @ a, (w @ a) @ (w @ b), w.sum(axis=1) @ (a - w @ a) ** 2])
+        return np.array([b @ w @ a, (w @ a) @ (w @ b), w.sum(axis=1) @ a])
 
-    rows, carried = np.array([[t.LAG_OWN + X, X + 1], [t.LAG_LAG + X, X + 1], [t.GAP, X]]).T
+    rows, carried = np.array([[t.LAG_OWN + X, X + 1], [t.LAG_LAG + X, X + 1], [t.LAG_OWN, X]]).T
     cases, others = np.arange(14), rng.integers(14, 24, (14, 3))
     nearest = np.argsort(cdist(sites, sites[:14]), axis=1)[:, :13].astype(np.int32)
     local_means = np.zeros((len(t.SCALES) * len(sites), 8), np.float32)
@@ -163,13 +163,11 @@ def test_logit_finds_the_posterior_mode(rng):
 
 
 def test_odds_of_scales_are_the_marginal_likelihood(rng):
-    features = Features.of(
-        np.arange(8) < 4, np.ones(8, bool), islands=True, moving=False, x_clusters=True
-    )
+    features = Features.of(np.arange(8) < 4, islands=True, moving=False, x_clusters=True)
     count = features.position.size
     root = rng.standard_normal((3 * count, count))
     evidence = Evidence(rng.standard_normal(count), root.T @ root, np.ones(count), None)
-    prior = Prior.of(features, evidence.variance, rng.standard_normal((count, 3)), 1.0)
+    prior = Prior.of(features, evidence.variance, rng.standard_normal((count, 3)))
     information, gradient = evidence.information / 2, evidence.score / 2
     expected = []
     for scale in SCALES:

@@ -114,7 +114,7 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
         gaps = chain.contrast(around.nearest, around.spacing, cases, sites, features.position)
         if turn == 0:
             variance = _variance(gaps)
-            precision = Prior.of(features, variance, None, 1.0).precision(1.0)
+            precision = Prior.of(features, variance, None).precision(1.0)
         if turn < constants.SURROGATE_ROUNDS:
             surrogate = _fit_surrogate(features, gaps, variance, surrogate)
             chain.surrogate = features.table(surrogate)

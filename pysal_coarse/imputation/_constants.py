@@ -7,7 +7,6 @@ at each use, so that ``benchmarks/devices.py`` can switch a device off by changi
 # The columns
 OUTLYING = 5.0  # standard deviations, which normal data do not reach
 CLUSTERED = 2.0  # standard errors by which neighbours' likeness in x must exceed chance
-SMOOTH = 0.2  # a variance of the gap to the neighbours: nearly a function of place
 
 # The prior: standard deviations, in log-odds for one standard deviation of a feature
 SPREAD_UNMODELLED = 3.0  # density and likeness, of which a regression knows nothing
@@ -19,7 +18,6 @@ SPREAD_SCORES = 0.22  # less leaves a bias where the Durbin model is wrong; more
 CLEAR_DEPENDENCE = 4.0  # standard errors of rho on an imputed map, which chance seldom gives
 SCALES = (0.001, 0.03, 0.05, 0.08, 0.13, 0.22, 0.37, 0.6, 1.0)  # a spike, then even in the log
 SPIKE_ODDS = 5.0  # against each other scale, so that noise alone seldom leaves the spike
-DENSITY_SCALES = (0.07, 1.0)  # where the intensity already tells the density, estimates are noise
 FEW_CASES = 150  # fewer teach little, so the prior tightens in proportion
 VARIANCE_FLOOR = 1e-3  # holds features that hardly vary, such as islands in a dense town
 

@@ -40,14 +40,8 @@ class Features:
     group: Ints
 
     @classmethod
-    def of(
-        cls, used: Bools, smooth: Bools, *, islands: bool, moving: bool, x_clusters: bool
-    ) -> "Features":
-        """List the features of the columns that are ``used``.
-
-        Only ``smooth`` columns are tied to their lags. In a rougher one that would hold down
-        the lag's own variance, from which the coefficient of a lagged regressor is learnt.
-        """
+    def of(cls, used: Bools, *, islands: bool, moving: bool, x_clusters: bool) -> "Features":
+        """List the features of the columns that are ``used``."""
         carried = np.flatnonzero(used).tolist()
         found: dict[tuple[int, int], Group] = {}
         for a in carried:
@@ -60,8 +54,6 @@ class Features:
                 if moving and a <= b != CONSTANT:
                     found[t.OWN_OWN + a, b] = _product_group(a, b)
             found[t.MODIFIER_OWN + t.SPARSE, a] = _product_group(CONSTANT, a)
-            if a > RESIDUAL and smooth[a]:
-                found[t.GAP, a] = found[t.SPARSE_GAP, a] = likeness
             for first in range(t.LIKENESS, t.N_ROWS, t.ROWS_PER_SCALE):
                 found[first + t.LOCAL_MEAN, a] = _product_group(CONSTANT, a)
                 if a != CONSTANT:

@@ -36,12 +36,9 @@ class Prior(NamedTuple):
     spread: Floats
 
     @classmethod
-    def of(
-        cls, features: Features, variance: Floats, scores: Floats | None, density: float
-    ) -> "Prior":
+    def of(cls, features: Features, variance: Floats, scores: Floats | None) -> "Prior":
         """Free what a regression knows nothing of, and its ``scores`` if they are given."""
         spread = np.array([_spread(group) for group in Group])[features.group] / np.sqrt(variance)
-        spread[features.group == Group.DENSITY] *= density
         free = np.diag(spread)[:, features.beyond_model]
         if scores is not None:
             sizes = np.sqrt(variance @ scores**2)
@@ -158,21 +155,14 @@ class Mixture:
         scores: Floats | None,
         centre: Floats,
     ) -> None:
-        self._given = evidence, features, share_located
-        self._priors = [
-            Prior.of(features, evidence.variance, scores, s) for s in constants.DENSITY_SCALES
-        ]
-        self._odds = np.array(
-            [evidence.for_scales(features, prior, centre, share_located) for prior in self._priors]
-        )
+        prior = Prior.of(features, evidence.variance, scores)
+        self._given = evidence, features, share_located, prior
+        self._odds = evidence.for_scales(features, prior, centre, share_located)
         self._known: dict[int, Posterior] = {}
 
     def draw(self, rng: np.random.Generator) -> Posterior:
-        """Draw the scales, and return the posterior under them."""
+        """Draw a scale, and return the posterior under it."""
         drawn = int(np.argmax(self._odds + rng.gumbel(size=self._odds.shape)))
         if drawn not in self._known:
-            prior, scale = divmod(drawn, len(constants.SCALES))
-            self._known[drawn] = Posterior.of(
-                *self._given, self._priors[prior], constants.SCALES[scale]
-            )
+            self._known[drawn] = Posterior.of(*self._given, constants.SCALES[drawn])
         return self._known[drawn]

@@ -18,7 +18,7 @@ from ..sampler._terms import WIDTH
 from ..weights._rule import Rule
 from . import _constants as constants
 from ._calibration import Calibration, Warm, calibrate
-from ._columns import at_origin, clearly_clustered, smooth_columns, summarise, winsorised
+from ._columns import at_origin, clearly_clustered, summarise, winsorised
 from ._durbin import RHO_GRID, Durbin, absorbed_by_effects
 from ._effort import Schedule, choose_cases, plan
 from ._features import Features
@@ -114,7 +114,6 @@ def _calibration(
     x_clusters = clearly_clustered(x, near).size > 0
     features = Features.of(
         columns.used,
-        smooth_columns(own, near),
         islands=rule.k is None,
         moving=moving is not None,
         x_clusters=x_clusters,
@@ -124,11 +123,6 @@ def _calibration(
     layout = lay_out(setting, columns, rule, start, around)
     share = _determinant_share(layout, start[n_fixed:], rng) if rule.k is None else 0.0
     return Calibration(setting, layout, around, features, cases, durbin, share, x_clusters)
-
-
-def _eta_stream(seed: int, branch: int) -> tuple[np.random.Generator, int]:
-    """Pair the branches with opposite draws of eta, which cancel in the pooled mean."""
-    return stream(seed, "eta", branch // 2), (-1) ** branch
 
 
 def _impute(
@@ -141,15 +135,15 @@ def _impute(
     number: int,
 ) -> tuple[list[Ints], list[float]]:
     """Continue a warm chain; return its share of the imputations, and its path."""
-    rng, (paired, sign) = stream(seed, "impute", number), _eta_stream(seed, number)
+    rng = stream(seed, "impute", number)
     start, durbin = starts[number % len(starts)], model.durbin
     assert durbin is not None
     chain, sites, path = Chain(model.layout, rng, start.site), [], [*start.path]
     chain.surrogate, products = start.surrogate, Durbin.products(chain.state)
     scores = model.scores(durbin.fit(evidence.products))
     for _ in range(number, schedule.imputations, constants.BRANCHES):
-        posterior = posteriors.draw(paired)
-        deviation = evidence.project(sign * posterior.deviation(paired), scores)
+        posterior = posteriors.draw(rng)
+        deviation = evidence.project(posterior.deviation(rng), scores)
         for _ in range(schedule.rounds):
             for _ in range(start.effort.sweeps):
                 fit = durbin.fit(products)
