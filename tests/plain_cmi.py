@@ -222,7 +222,7 @@ class Plain:
     def warm_up(self, pools, rng):
         """Step 9: return a chain's last map, and the evidence of its later rounds."""
         xy = np.vstack([self.located_xy, *(rng.choice(pool) for pool in pools[self.p :])])
-        rounds, evidence = int(np.clip(round(5 * self.n / self.p), 6, 30)), []
+        rounds, evidence = int(np.clip(round(6 * self.n / self.p), 6, 30)), []
         for turn in range(rounds):
             gaps = np.array([self.gaps(xy, i, rng.choice(pools[i], 12)) for i in range(self.p)])
             if turn == 0:

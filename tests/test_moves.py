@@ -111,10 +111,10 @@ def test_draws_match_enumeration(rule):
     scores = []
     for chosen in maps:
         w = weights(sites[[*range(6), *chosen]], **rule)
-        scores.append(0.8 * x @ w @ x - 0.5 * (w @ x) @ (w @ x))
+        scores.append(1.6 * x @ w @ x - 0.5 * (w @ x) @ (w @ x))
     expected = np.exp(scores - logsumexp(scores))
     chain, seen = Chain(layout, rng), np.zeros(len(maps))
-    chain.coefficients[t.LAG_OWN + X, X], chain.coefficients[t.LAG_LAG + X, X] = 0.8, -0.5
+    chain.coefficients[t.LAG_OWN + X, X], chain.coefficients[t.LAG_LAG + X, X] = 1.6, -0.5
     for _ in range(12_000):
         chain.sweep(tries=2, extra=1.0)
         seen[maps.index(tuple(chain.site))] += 1

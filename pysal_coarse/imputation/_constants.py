@@ -10,10 +10,10 @@ CLUSTERED = 2.0  # standard errors by which neighbours' likeness in x must excee
 
 # The prior: standard deviations, in log-odds for one standard deviation of a feature
 SPREAD_UNMODELLED = 3.0  # density and likeness, of which a regression knows nothing
-SPREAD_DEPENDENCE = 1.0  # the rest are many, and if loose they overfit, which lowers rho
-SPREAD_CLUSTERING = 0.5
-SPREAD_HETEROGENEITY = 0.2
-SPREAD_CROSS = 0.15
+SPREAD_DEPENDENCE = 1.0  # this and the next three overfit if looser, which lowers rho
+SPREAD_CLUSTERING = 0.5  # the regression implies less about these
+SPREAD_HETEROGENEITY = 0.2  # small corrections to the dependence
+SPREAD_CROSS = 0.15  # the most numerous, and seldom large
 SPREAD_SCORES = 0.22  # less leaves a bias where the Durbin model is wrong; more adds noise
 CLEAR_DEPENDENCE = 4.0  # standard errors of rho on an imputed map, which chance seldom gives
 SCALES = (0.001, 0.03, 0.05, 0.08, 0.13, 0.22, 0.37, 0.6, 1.0)  # a spike, then even in the log
@@ -23,33 +23,33 @@ VARIANCE_FLOOR = 1e-3  # holds features that hardly vary, such as islands in a d
 
 # The logit
 CASES_PER_COARSENED = 4  # more would add little to the precision of a fit
-CASES = (1000, 60_000)  # the least and most, if there are as many located rows
+CASES = (1000, 60_000)  # the least and most: fewer are noisy, and more only cost time
 CASES_PER_ROUND = 0.25  # a share; the rounds are averaged, so the cases can take turns
 CONTRASTS = 3000  # in a round: few cases need more alternatives each
-ALTERNATIVES = (3, 12)  # the least and most for a case
+ALTERNATIVES = (3, 12)  # the least and most for a case; each further one teaches less
 
 # The sweeps
-TRIES = 4  # steered proposals; most rows then move in each sweep
+LARGE_MAP = 5000  # coarsened rows, from which sweeps take most of the time
+TRIES = (6, 4)  # steered ones, and on a large map; with fewer, skewed data mix too slowly
 SWEPT_TWICE = 200  # coarsened rows, up to which a few misplaced ones can hold each other in place
 STEPS = 4  # of the surrogate for one proposal, which together cost less than judging it
 SURROGATE_SPREAD = 0.3  # under a sharper proposal, rows stay at sites that it shuns
 SURROGATE_ROUNDS = 2  # it only steers proposals, so a rough fit will do
 PLAIN_TRIES = (1, 4)  # the least and most for a row; they reach what the surrogate shuns
-PLAIN_TRIES_IN_ALL = 8000  # which costs about as much as a round's overhead
+PLAIN_TRIES_IN_ALL = 8000  # these cost about as much as a round's overhead
 WEIGHT_OF_OTHERS = 0.2  # beside the residual, in telling how much of an outlier a row is
 ACCEPTANCE = (0.2, 0.4)  # the rates of a chain that is stuck, and of one that mixes well
 STUCK_SWEEPS = 2  # more in each round: a row can then follow neighbours that have moved
 STUCK_TRIES = (12, 50)  # under strong dependence it takes dozens to find a site that suits
-STUCK_TRIES_IN_ALL = 250_000  # so only large problems go without that many
+STUCK_TRIES_IN_ALL = 250_000  # only large problems then go without that many
 
 # The run
-CHAINS = 2  # that warm up; fixed numbers, so that n_jobs changes nothing
-BRANCHES = 4  # that go on from those, and give the imputations
-WARM_UP = 5.0  # over the located share, which each round closes of what is left to learn
-WARM_UP_ROUNDS = (6, 30)  # the least and most
+CHAINS = 2  # to warm up; a fixed number, so that n_jobs changes nothing
+BRANCHES = 4  # to impute; also fixed, and enough to keep four cores busy
+WARM_UP = (6, 5)  # over the located share, and on a large map; a round learns about that share
+WARM_UP_ROUNDS = (6, 30)  # at least three to average, and a bound on the time
 IMPUTATIONS = 20  # their Monte Carlo error is then about a seventh of a standard error
-ROUNDS = 2  # for each imputation: one for the rows to follow eta, and one to follow each other
-MANY_COARSENED = 5000  # rows, from which one round is taken, as sweeps then take most of the time
+ROUNDS = (2, 1)  # for an imputation, and on a large map; in the second, rows follow each other
 FEW_COARSENED = 0.02  # of the rows: so few change a fit little, and a short run is precise
 SHORT_RUN = (6, 4)  # its imputations, and its rounds of warm-up
 

@@ -17,6 +17,11 @@ def few_coarsened(locations: Locations) -> bool:
     return locations.n_coarsened <= constants.FEW_COARSENED * len(locations.located)
 
 
+def _size(n_moving: int) -> int:
+    """Return which of a constant's two values serves: 0, or 1 on a large map."""
+    return int(n_moving >= constants.LARGE_MAP)
+
+
 class Schedule(NamedTuple):
     """The number of imputations, of rounds before the first, and of rounds for each."""
 
@@ -29,13 +34,13 @@ def plan(
     locations: Locations, imputations: int | None = None, rounds: int | None = None
 ) -> Schedule:
     """Check the user's choices, and fill in the defaults."""
-    usual_rounds = constants.ROUNDS if locations.n_coarsened < constants.MANY_COARSENED else 1
+    size = _size(locations.n_coarsened)
     if few_coarsened(locations):
-        usual = Schedule(*constants.SHORT_RUN, usual_rounds)
+        usual = Schedule(*constants.SHORT_RUN, constants.ROUNDS[size])
     else:
-        warm_up = round(constants.WARM_UP / max(locations.located.mean(), 0.01))
+        warm_up = round(constants.WARM_UP[size] / max(locations.located.mean(), 0.01))
         warm_up = int(np.clip(warm_up, *constants.WARM_UP_ROUNDS))
-        usual = Schedule(constants.IMPUTATIONS, warm_up, usual_rounds)
+        usual = Schedule(constants.IMPUTATIONS, warm_up, constants.ROUNDS[size])
     imputations = check_count(
         "n_imputations", usual.imputations if imputations is None else imputations, least=2
     )
@@ -86,7 +91,8 @@ class Effort(NamedTuple):
 
     def sweep(self, chain: Chain) -> float:
         """Sweep once; return the acceptance rate."""
-        return chain.sweep(constants.TRIES, constants.STEPS, self.plain_tries * outlyingness(chain))
+        tries = constants.TRIES[_size(chain.site.size)]
+        return chain.sweep(tries, constants.STEPS, self.plain_tries * outlyingness(chain))
 
 
 def effort_for(n_moving: int, acceptance: float = 1.0) -> Effort:
