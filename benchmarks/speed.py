@@ -7,7 +7,9 @@ Our times run from the GeoDataFrame to the summary, with 40% of the rows coarsen
 import argparse
 import contextlib
 import io
+import json
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -40,10 +42,20 @@ class Job(NamedTuple):
     k: int | None = None
     twist: str = ""
 
+    @property
+    def label(self) -> str:
+        """Such as "lucas cmi lag k=8"."""
+        rule = f"k={self.k}" if self.k else "band"
+        return f"{self.size} {self.method} {self.model} {rule} {self.twist}".strip()
+
 
 GROUPS = {
     "small": [Job(250, each) for each in ("spreg LU", "spreg full", "cmi", "fullml", "dme")],
-    "medium": [Job(5000, each, model) for model in MODELS for each in ("spreg LU", "ncm")],
+    "medium": [
+        Job(5000, each, model)
+        for model in MODELS
+        for each in ("spreg LU", "ncm", *("cmi", "fullml") * (model == "lag"))
+    ],
     "county": [
         Job("lucas", each, model, k)
         for k in (None, 8)
@@ -184,15 +196,29 @@ def main() -> None:
     """Print a line for each job of the groups that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="+", choices=["start", *GROUPS])
-    for group in parser.parse_args().groups:
+    parser.add_argument(
+        "--only", default="", help="a regular expression that a job's label matches"
+    )
+    parser.add_argument("--runs", type=Path, help="a file of times to resume from, and to add to")
+    given = parser.parse_args()
+    times = json.loads(given.runs.read_text()) if given.runs and given.runs.exists() else {}
+    for group in given.groups:
         if group == "start":
             start_up()
         for job in GROUPS.get(group, []):
-            with ProcessPoolExecutor(1, get_context("spawn")) as process:
-                seconds, memory, rho = process.submit(measure, load(job.size), job).result()
-            rule = f"k = {job.k}" if job.k else "band"
-            label = f"{job.size:>8} {job.method:<11}{job.model:<7}{rule:<6}{job.twist:<14}"
-            print(f"{label}{seconds:8.3f} s {memory:5.2f} GB  rho {rho:.4f}", flush=True)
+            if not re.search(given.only, job.label):
+                continue
+            if job.label not in times:
+                with ProcessPoolExecutor(1, get_context("spawn")) as process:
+                    times[job.label] = process.submit(measure, load(job.size), job).result()
+                if given.runs:
+                    given.runs.write_text(json.dumps(times, indent=1))
+            seconds, memory, rho = times[job.label]
+            line = f"{job.label:<48}{seconds:8.3f} s {memory:5.2f} GB  rho {rho:.4f}"
+            for peer in ("R", "spreg LU"):
+                if job.method != peer and (theirs := times.get(job._replace(method=peer).label)):
+                    line += f"  {theirs[0] / seconds:.1f} times as fast as {peer}"
+            print(line, flush=True)
 
 
 if __name__ == "__main__":

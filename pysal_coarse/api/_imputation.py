@@ -13,7 +13,7 @@ from .._parallel import Workers
 from .._warnings import warn
 from ..estimators._base import workers_for
 from ..estimators._cmi import CalibratedMI, draws_of, pooled_fit
-from ..imputation._sampling import Placings
+from ..imputation._sampling import Imputed
 from ..models._registry import MODELS, find_model
 from ..place._regressors import read_place
 from ..preparation._prepare import Prepared
@@ -63,7 +63,7 @@ class Imputation(Displayed):
     def __init__(
         self,
         prepared: Prepared,
-        imputed: Placings | None,
+        imputed: Imputed | None,
         seed: int,
         data: gpd.GeoDataFrame,
         options: dict[str, Any],

@@ -77,8 +77,8 @@ def impute(
         problem = replace(prepared.problem, notes=(*prepared.problem.notes, note))
         prepared = replace(prepared, problem=problem)
     with workers_for(prepared.problem, n_jobs, progress, "CalibratedMI") as workers:
-        placings = sample(prepared.problem, Sampling(n_imputations, n_rounds), seed, workers)
-    return Imputation(prepared, placings, seed, data, options, n_jobs, progress)
+        imputed = sample(prepared.problem, Sampling(n_imputations, n_rounds), seed, workers)
+    return Imputation(prepared, imputed, seed, data, options, n_jobs, progress)
 
 
 def load(
@@ -128,5 +128,5 @@ def load(
     saved = Saved.read(Path(path))
     options = saved.options(again)
     prepared = saved.prepare(Path(path), data, formula, options)
-    placings = saved.placings_for(prepared.problem)
-    return Imputation(prepared, placings, saved.seed, data, options, n_jobs, progress)
+    imputed = saved.imputed_for(prepared.problem)
+    return Imputation(prepared, imputed, saved.seed, data, options, n_jobs, progress)

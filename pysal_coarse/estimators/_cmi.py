@@ -8,7 +8,7 @@ from .._parallel import Workers
 from .._warnings import ConvergenceWarning, quietly, warn
 from ..imputation import _constants as constants
 from ..imputation._effort import few_coarsened, plan
-from ..imputation._sampling import Placings, draw_places
+from ..imputation._sampling import Imputed, draw_places
 from ..problem._draws import Draws
 from ..problem._problem import Problem
 from ..results._estimate import Estimate, Run, fit_draws
@@ -25,7 +25,7 @@ class Sampling:
     n_rounds: int | None = None
 
 
-def sample(problem: Problem, settings: Sampling, seed: int, workers: Workers) -> Placings | None:
+def sample(problem: Problem, settings: Sampling, seed: int, workers: Workers) -> Imputed | None:
     """Draw the places, which do not depend on the model; None if there is no need."""
     design, locations = problem.design, problem.locations
     schedule = plan(locations, settings.n_imputations, settings.n_rounds)  # checks them in any case
@@ -34,20 +34,20 @@ def sample(problem: Problem, settings: Sampling, seed: int, workers: Workers) ->
     return draw_places(design, locations, problem.rule, problem.moving, schedule, seed, workers)
 
 
-def draws_of(problem: Problem, placings: Placings | None, keep: bool = False) -> Draws:
+def draws_of(problem: Problem, imputed: Imputed | None, keep: bool = False) -> Draws:
     """Return the imputations with their weights, which further models reuse if ``keep``."""
-    places = None if placings is None else placings.places
+    places = None if imputed is None else imputed.places
     return Draws(problem, places, precise=few_coarsened(problem.locations), keep=keep)
 
 
 def pooled_fit(
-    problem: Problem, draws: Draws, placings: Placings | None, seed: int, workers: Workers
+    problem: Problem, draws: Draws, imputed: Imputed | None, seed: int, workers: Workers
 ) -> Estimate:
     """Fit the model to each imputation, and check that they were enough for it."""
-    if placings is None:
+    if imputed is None:
         return ordinary_fit(problem, draws)
     estimate, count = fit_draws(problem, draws, workers), len(draws)
-    between, notes = estimate.between, placings.notes
+    between, notes = estimate.between, imputed.notes
     mc_cov = between / (count + 1)
     noise = float(np.sqrt(np.diag(mc_cov) / np.diag(estimate.cov)).max())
     too_few = noise > constants.MOST_MC_ERROR or (count < constants.LEAST_IMPUTATIONS and noise > 0)
@@ -60,11 +60,11 @@ def pooled_fit(
     run = Run(
         between,
         mc_cov,
-        placings.converged and not too_few,
-        placings.description,
-        placings.trace,
+        imputed.converged and not too_few,
+        imputed.description,
+        imputed.trace,
         seed,
-        placings.checks,
+        imputed.checks,
         count,
     )
     return replace(estimate, run=run, notes=notes)
@@ -107,8 +107,8 @@ class CalibratedMI(Estimator):
 
     @classmethod
     def _run(cls, problem: Problem, settings: Sampling, seed: int, workers: Workers) -> Estimate:
-        placings = sample(problem, settings, seed, workers)
-        estimate = pooled_fit(problem, draws_of(problem, placings), placings, seed, workers)
+        imputed = sample(problem, settings, seed, workers)
+        estimate = pooled_fit(problem, draws_of(problem, imputed), imputed, seed, workers)
         masked = problem.locations.masked
         if masked is None or masked.description is None or not problem.needs_places:
             return estimate

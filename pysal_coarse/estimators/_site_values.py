@@ -12,7 +12,7 @@ from .._random import stream
 from .._typing import Floats, Ints
 from ..locations.intensity._uniform import pick_weighted
 from ..models.glm._mixture import SiteMixture
-from ..place._bind import Moving
+from ..place._bind import PlaceColumns
 from ..problem._problem import Problem
 
 # An area's mean regressor is off by its spread over the root of its number of sites, or less.
@@ -31,7 +31,9 @@ class SiteValues(NamedTuple):
     mixture: SiteMixture
 
 
-def _columns(moving: Moving, rows: Ints, values: Mapping[str, NDArray[Any]], area: Ints) -> Floats:
+def _columns(
+    moving: PlaceColumns, rows: Ints, values: Mapping[str, NDArray[Any]], area: Ints
+) -> Floats:
     """Evaluate each row at the sites of its area, as (rows, columns, sites)."""
     count = next(iter(values.values())).shape[1]
     columns, size = np.empty((rows.size, len(moving.positions), count)), max(_BATCH // count, 1)
@@ -68,7 +70,7 @@ def _quantiles(predictor: Floats, chances: Floats, count: int) -> Ints:
     return order.ravel()[picked].reshape(areas, count)
 
 
-def _units(moving: Moving, rows: Ints, area: Ints) -> Ints:
+def _units(moving: PlaceColumns, rows: Ints, area: Ints) -> Ints:
     """Return a code for each group of rows that have the same columns at every site."""
     unit = area
     for column in moving.table.values():

@@ -1,28 +1,15 @@
 """Regressors that depend on the place, in the form that the sampler can carry."""
 
-from typing import Protocol
-
 import numpy as np
 
 from .._typing import Floats, Ints
+from ..place._bind import PlaceColumns
 from ._columns import Factored
 
 
-class Moving(Protocol):
-    """The columns of x, at ``positions``, that must be computed anew when a row moves."""
-
-    @property
-    def positions(self) -> Ints:
-        """The columns of x."""
-
-    def place_values(self, xy: Floats) -> dict[str, Floats]:
-        """Return each variable of place at the points; NaN where it is undefined."""
-
-    def columns_at(self, rows: Ints, values: dict[str, Floats]) -> Floats:
-        """Return the columns for rows with these values; NaN where they are undefined."""
-
-
-def factorise(moving: Moving, x: Floats, order: Ints, n_fixed: int, site_xy: Floats) -> Factored:
+def factorise(
+    moving: PlaceColumns, x: Floats, order: Ints, n_fixed: int, site_xy: Floats
+) -> Factored:
     """Write each moving column as a row's offset, plus its multiple of a function of place.
 
     That is exact for any transform of the variables of place, and its interactions with

@@ -13,6 +13,7 @@ from .._warnings import ConvergenceWarning, warn
 from ..locations._locations import Locations
 from ..models._design import Design
 from ..models.algebra._determinant import spectrum_near
+from ..place._bind import PlaceColumns
 from ..sampler._markov import Chain, Layout
 from ..sampler._terms import WIDTH
 from ..weights._rule import Rule
@@ -22,13 +23,13 @@ from ._columns import at_origin, clearly_clustered, summarise, winsorised
 from ._durbin import RHO_GRID, Durbin, absorbed_by_effects
 from ._effort import Schedule, choose_cases, plan
 from ._features import Features
-from ._moving import Moving, factorise
+from ._moving import factorise
 from ._posterior import Evidence, Mixture
 from ._setting import Surroundings, arrange, lay_out
 
 
 @dataclass(frozen=True)
-class Placings:
+class Imputed:
     """The imputations, (m, coarsened rows, 2), and how the run went."""
 
     places: Floats
@@ -79,7 +80,7 @@ def _calibration(
     design: Design,
     locations: Locations,
     rule: Rule,
-    moving: Moving | None,
+    moving: PlaceColumns | None,
     rng: np.random.Generator,
     workers: Workers,
     notes: list[str],
@@ -170,11 +171,11 @@ def draw_places(
     design: Design,
     locations: Locations,
     rule: Rule,
-    moving: Moving | None,
+    moving: PlaceColumns | None,
     schedule: Schedule,
     seed: int,
     workers: Workers,
-) -> Placings:
+) -> Imputed:
     """Impute the places of the coarsened rows."""
     notes = _check_located(locations, design.x.shape[1])
     model = _calibration(design, locations, rule, moving, stream(seed, "cmi"), workers, notes)
@@ -205,4 +206,4 @@ def draw_places(
         for step, rho in enumerate(path)
     ]
     trace = pd.DataFrame(rows, columns=["chain", "iteration", "rho", "warmup"])
-    return Placings(places, trace, description, {"drift": drift}, converged, tuple(notes))
+    return Imputed(places, trace, description, {"drift": drift}, converged, tuple(notes))

@@ -24,7 +24,7 @@ _LEAST_PROBES, _MOST_PROBES = 16, 512  # for one row
 
 
 @dataclass(frozen=True)
-class Moving:
+class PlaceColumns:
     """The columns of x, at ``positions``, that must be computed anew when a row moves.
 
     ``recipe`` gives those columns, and ``table`` holds the other variables that they read.
@@ -36,7 +36,7 @@ class Moving:
     positions: Ints
 
     @classmethod
-    def of(cls, regressors: PlaceRegressors, terms: Terms) -> "Moving | None":
+    def of(cls, regressors: PlaceRegressors, terms: Terms) -> "PlaceColumns | None":
         """Find the columns that depend on the place, if any do."""
         recipe = terms.recipe.subset(terms.recipe.terms_using(regressors.sources))
         if not recipe.names:
@@ -47,11 +47,11 @@ class Moving:
         positions = np.array([terms.recipe.names.index(name) for name in recipe.names])
         return cls(regressors.only(inputs), recipe, table, positions)
 
-    def for_terms(self, terms: Terms) -> "Moving | None":
+    def for_terms(self, terms: Terms) -> "PlaceColumns | None":
         """Return the moving columns of another formula for the same rows."""
         return self.of(self.regressors, terms)
 
-    def among(self, names: Sequence[str]) -> "Moving":
+    def among(self, names: Sequence[str]) -> "PlaceColumns":
         """Return the same columns, as a design with these ``names`` numbers them."""
         return replace(self, positions=np.array([names.index(name) for name in self.recipe.names]))
 
@@ -136,7 +136,7 @@ def bind(
     place: Any,
     locate_rows: Callable[[Bools], Locations],
     left_out: Bools | None = None,
-) -> tuple[Terms, Locations, Moving | None]:
+) -> tuple[Terms, Locations, PlaceColumns | None]:
     """Evaluate the formula, and locate the rows that it keeps by ``locate_rows(keep)``.
 
     With ``missing="drop"``, rows that cannot be placed are dropped and reported too. In the
@@ -180,4 +180,4 @@ def bind(
             f"The regressor of place {listing(constant)} is constant over the rows. Check that "
             "its layer lies among the data, and that the CRS of each is right."
         )
-    return terms, locations, Moving.of(regressors, terms)
+    return terms, locations, PlaceColumns.of(regressors, terms)

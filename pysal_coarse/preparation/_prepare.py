@@ -24,7 +24,7 @@ from ..models._effects import FixedEffects
 from ..models._model import Model
 from ..models._registry import find_model
 from ..models.glm._outcome import check_range, constant_levels_note, in_constant_levels
-from ..place._bind import Moving, bind
+from ..place._bind import PlaceColumns, bind
 from ..place._centroids import check_centroid_terms
 from ..problem._problem import OffsetColumn, Problem, Source, check_lag_x
 from ..results._result import Result
@@ -39,7 +39,7 @@ from ._profile import choose, lag_profile
 __all__ = ["ESTIMATORS", "Prepared", "check_methods", "prepare", "split_options"]
 
 
-def _design_without_absorbed(terms: Terms, islands: str, moving: Moving | None) -> Design:
+def _design_without_absorbed(terms: Terms, islands: str, moving: PlaceColumns | None) -> Design:
     """Check what a formula gave, leaving out the columns that its fixed effects absorb."""
     effects = FixedEffects(terms.fixed) if len(terms.fixed.columns) else None
     y, x, names = terms.y.to_numpy(float, copy=True), terms.x.to_numpy(float), list(terms.x)
@@ -56,8 +56,8 @@ def _design_without_absorbed(terms: Terms, islands: str, moving: Moving | None) 
 
 
 def design_of(
-    terms: Terms, islands: str, moving: Moving | None
-) -> tuple[Design, Moving | None, list[str]]:
+    terms: Terms, islands: str, moving: PlaceColumns | None
+) -> tuple[Design, PlaceColumns | None, list[str]]:
     """Return a formula's design, its columns of place as the design numbers them, and notes."""
     design = _design_without_absorbed(terms, islands, moving)
     if design.implied is None:

@@ -1,4 +1,4 @@
-"""Placings of the rows, and the matrices that the models fitted to them share."""
+"""Draws of the rows' places, and the matrices that the models fitted to them share."""
 
 import functools
 from typing import Any

@@ -17,7 +17,7 @@ from ..models._design import Design, estimable
 from ..models._lag import LAG
 from ..models._model import Model
 from ..models.glm._outcome import constant_levels_note, in_constant_levels
-from ..place._bind import Moving
+from ..place._bind import PlaceColumns
 from ..weights._rule import Rule
 
 
@@ -80,7 +80,7 @@ class Problem:
     source: Source
     model: Model = LAG
     lagged: tuple[int, ...] = ()
-    moving: Moving | None = None
+    moving: PlaceColumns | None = None
     notes: tuple[str, ...] = ()
     name_w: str = "unknown"
     name_ds: str = "unknown"

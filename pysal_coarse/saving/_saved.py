@@ -14,7 +14,7 @@ import shapely
 from .._formula import caller_names
 from .._typing import Floats
 from .._warnings import quietly, warn
-from ..imputation._sampling import Placings
+from ..imputation._sampling import Imputed
 from ..preparation._prepare import Prepared, prepare
 from ..problem._problem import Problem
 from . import _file
@@ -39,20 +39,20 @@ def _mapped(places: Floats, function: Callable[[Floats], Floats]) -> Floats:
 
 
 def save(
-    path: Path, problem: Problem, settings: SavedOptions, placings: Placings | None, seed: int
+    path: Path, problem: Problem, settings: SavedOptions, imputed: Imputed | None, seed: int
 ) -> None:
     """Write the file."""
     assert problem.rule is not None
     source, arrays, run = problem.source, dict(settings.arrays), None
-    if placings is not None:
+    if imputed is not None:
         # As drawn, a candidate that is a located row's address is marked by a step of a float.
-        arrays["places"] = _mapped(placings.places, problem.locations.intensity.as_given)
+        arrays["places"] = _mapped(imputed.places, problem.locations.intensity.as_given)
         run = {
-            "description": placings.description,
-            "checks": {name: float(value) for name, value in placings.checks.items()},
-            "converged": bool(placings.converged),
-            "notes": placings.notes,
-            "trace": placings.trace.to_dict("list"),
+            "description": imputed.description,
+            "checks": {name: float(value) for name, value in imputed.checks.items()},
+            "converged": bool(imputed.converged),
+            "notes": imputed.notes,
+            "trace": imputed.trace.to_dict("list"),
         }
     tried = [[plain_value(value), float(logll)] for value, logll in source.tried.items()]
     plane = problem.locations.plane
@@ -84,16 +84,16 @@ class Saved:
     choice_notes: list[str]
     settings: SavedOptions
     polygons: list[gpd.GeoSeries | None]
-    placings: Placings | None
+    imputed: Imputed | None
 
     @classmethod
     def read(cls, path: Path) -> "Saved":
         """Read the file, running nothing that is in it."""
         header, arrays = _file.read(path)
         try:
-            run, placings = header["run"], None
+            run, imputed = header["run"], None
             if run is not None:
-                placings = Placings(
+                imputed = Imputed(
                     places=arrays["places"].astype(float),
                     trace=pd.DataFrame(run["trace"]),
                     description=str(run["description"]),
@@ -111,7 +111,7 @@ class Saved:
                 {value: float(logll) for value, logll in header["search"]["tried"]},
                 list(map(str, header["search"]["notes"])),
                 *SavedOptions.from_json(header, arrays),
-                placings,
+                imputed,
             )
         except _MALFORMED as error:
             raise _file.damaged(path) from error
@@ -160,12 +160,12 @@ class Saved:
             return prepared
         return prepared.with_chosen_rule(prepared.problem.rule, self.tried, self.choice_notes)
 
-    def placings_for(self, problem: Problem) -> Placings | None:
+    def imputed_for(self, problem: Problem) -> Imputed | None:
         """Return the draws as the sampler gave them."""
-        if self.placings is None:
+        if self.imputed is None:
             return None
-        places = _mapped(self.placings.places, problem.locations.intensity.as_drawn)
-        return replace(self.placings, places=places)
+        places = _mapped(self.imputed.places, problem.locations.intensity.as_drawn)
+        return replace(self.imputed, places=places)
 
     def _unexplained(
         self, parts: list[str], problem: Problem, options: Mapping[str, Any]
@@ -193,14 +193,14 @@ class Saved:
     def _are_at_home(self, problem: Problem) -> bool:
         """Tell whether every draw lies in or by its row's area."""
         locations = problem.locations
-        if self.placings is None or self.placings.places.shape[1:] != (locations.n_coarsened, 2):
-            return self.placings is None
+        if self.imputed is None or self.imputed.places.shape[1:] != (locations.n_coarsened, 2):
+            return self.imputed is None
         areas = locations.areas.areas[locations.areas.home[~locations.located]]
         shapely.prepare(areas)
         slack = _EDGE_SHIFT * shapely.length(shapely.envelope(areas))
-        return bool(shapely.dwithin(areas, shapely.points(self.placings.places), slack).all())
+        return bool(shapely.dwithin(areas, shapely.points(self.imputed.places), slack).all())
 
     def _check_places(self, path: Path, n_coarsened: int) -> None:
-        places = np.empty((1, 0, 2)) if self.placings is None else self.placings.places
+        places = np.empty((1, 0, 2)) if self.imputed is None else self.imputed.places
         if places.shape[1:] != (n_coarsened, 2) or not len(places) or not np.isfinite(places).all():
             raise _file.damaged(path)
