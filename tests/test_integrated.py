@@ -203,3 +203,17 @@ def test_the_command_line_gives_the_same_fit(tmp_path, capsys):
     for wrong in ("--mask=disc", "--mask=disc:-1", "--vcov=robust"):
         with pytest.raises(SystemExit):
             main(["fit", *files, "--formula", "y ~ x", wrong])
+
+
+def test_a_model_that_needs_no_place_needs_no_geometry():
+    data = sample("logit", 300)
+    found = pc.fit("y ~ x | region", pc.coarsen(data, 1), model="ols", region="region")
+    assert found.betas == pytest.approx(pc.fit("y ~ x | region", data, model="ols").betas)
+    assert "does not depend on the places" in found.summary
+
+
+def test_a_linear_probability_model_still_offers_weights_and_moran():
+    hidden = pc.coarsen(sample("logit", 300), 0.3, seed=0)
+    found = pc.fit("y ~ g", hidden, model="ols", place=PLACE, n_sites=32, seed=0, **WHERE)
+    assert found.method == "integrated" and len(found.weights_draws()) == 20
+    assert abs(found.moran()["z"].mean()) < 3

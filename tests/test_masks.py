@@ -314,3 +314,14 @@ def test_holdout_masks_once_more_and_compare_shows_the_points_as_given(mask):
     assert check.table.index.tolist() == ["Integrated", "CIP"] and "as given" in check.verdict
     assert check.table["slope_gap_pct"].idxmin() == "Integrated"
     assert list(pc.compare("y ~ g", published, **options).models) == ["Integrated", "CIP"]
+
+
+def test_a_given_w_cannot_take_masked_points_but_a_profile_and_a_geoseries_can():
+    mask = pc.mask.disc(100)
+    with pytest.raises(ValueError, match="no exact point"):
+        pc.fit(FORMULA, ATHENS, mask=mask, w=pc.KernelW(ATHENS, bandwidth=400))
+    found, wanted = (
+        pc.bandwidth_profile(FORMULA, ATHENS, [400], mask=each) for each in (mask, None)
+    )
+    pd.testing.assert_frame_equal(found, wanted)
+    assert mask.displace(ATHENS.geometry).equals(mask.displace(ATHENS).geometry)

@@ -199,3 +199,14 @@ def test_doubtful_fits_warn():
 def test_choices_that_cannot_serve_name_the_remedy(options, message):
     with pytest.raises(ValueError, match=message):
         pc.fit("yes ~ a", DATA, **options)
+
+
+def test_the_classes_check_y_too():
+    with pytest.raises(ValueError, match="needs a y from 0 to 1"):
+        pc.NCM(DATA["count"], DATA[["a"]], pc.KernelW(DATA, bandwidth=100), model="logit")
+
+
+def test_moran_tests_a_logits_residuals_on_the_scale_of_y():
+    found = fit("logit", k=6)
+    w, u = found.weights_draws()[0].sparse, found.u[:, 0]
+    assert found.moran()["I"][0] == pytest.approx(u @ w @ u / (u @ u), abs=0.01)

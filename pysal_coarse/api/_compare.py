@@ -1,6 +1,7 @@
 """Several fits side by side: by each method, or at each bandwidth or k."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -116,7 +117,8 @@ def bandwidth_profile(
         :func:`fit` tries.
     method : str, default "srem"
         The estimator behind rho and the impacts. The default is quick, but its rho is
-        too small; ``"cmi"`` gives the values to report.
+        too small; ``"cmi"`` gives the values to report. Where too few rows are located, the
+        default takes masked points as given, and ``"simex"`` corrects them.
 
     Returns
     -------
@@ -157,6 +159,7 @@ def bandwidth_profile(
     def fit(rule: Rule) -> Result:
         return prepared.with_rule(rule).fit(method, **options)
 
-    table = tabulate(prepared.posed(), rules, None if method == "srem" else fit)
+    searched = replace(prepared, problem=prepared.searched()).posed()
+    table = tabulate(searched, rules, None if method == "srem" else fit)
     is_search = tried and prepared.model.name == "lag"
     return table.assign(logll=list(tried.values())) if is_search else table

@@ -14,6 +14,7 @@ from ..locations._plane import Plane
 from ..locations.intensity._given import Intensity
 from ..models._design import ISLAND_RULES, Design
 from ..models._registry import find_model
+from ..models.glm._outcome import check_range
 from ..place._centroids import check_centroid_regressors
 from ..problem._problem import Problem, Source
 from ..weights._classes import CoarseW, PointW
@@ -174,6 +175,7 @@ def make_problem(
     y, x, name_y, names = _design(y, x, index, name_y, name_x)
     if position is not None:
         y, x = y[position], x[position]
+    check_range(kind, pd.Series(y, locations.index, name=name_y), has_weights=False)
     design = Design.of(y, x, name_y, names, islands)
     notes += check_centroid_regressors(design.x, design.name_x, locations)
     columns, regions = w._placement if isinstance(w, CoarseW) else ({}, {})

@@ -68,8 +68,9 @@ class NCM(Estimator):
         if locations.n_coarsened:
             raise ValueError(
                 "NCM needs every coordinate, but there is none in "
-                f"{name_rows(locations.index, ~locations.located)}. Leave method= out and "
-                "pass their regions, or use method='srem' to drop them."
+                f"{name_rows(locations.index, ~locations.located)}. Leave method= out to "
+                "use their regions or their mask. method='srem' drops them, and method='cip' takes "
+                "centroids and masked points as given."
             )
         return ordinary_fit(problem, Draws(problem), settings.engine)
 

@@ -265,8 +265,12 @@ def locate(
     anywhere: bool = False,
     keep: Bools | None = None,
     plane: Plane | None = None,
+    needed: bool = True,
 ) -> Locations:
-    """Check and gather what the data say about the place of each row to ``keep``."""
+    """Check and gather what the data say about the place of each row to ``keep``.
+
+    Unless places are ``needed``, they may say nothing.
+    """
     crs = geometry_of(data).crs
     data = data.to_frame() if isinstance(data, gpd.GeoSeries) else data
     is_given = isinstance(intensity, pd.DataFrame | pd.Series) or hasattr(intensity, "as_intensity")
@@ -293,6 +297,9 @@ def locate(
     has_shape = shapely.is_geometry(points.shapes)
     corners = shapely.get_coordinates(points.shapes[has_shape])
     known = np.vstack([points.xy[points.located], points.given_xy[has_radius], corners])
+    if len(known) == 0 and not given and not needed:
+        nowhere = points.xy, points.xy, points.located, data.index, Plane(crs, None)
+        return Locations(*nowhere, None, Intensity(), 0, ())
     if len(known) == 0 and not given:
         raise ValueError(
             "There are no located rows, and no polygons to place them in. Check the "

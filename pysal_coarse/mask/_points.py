@@ -18,6 +18,8 @@ def with_geometry(data: gpd.GeoDataFrame, rows: Bools, shapes: Any) -> gpd.GeoDa
     """Return a copy in which some rows have other shapes."""
     copy, geometry = data.copy(), np.array(data.geometry.array)
     geometry[rows] = shapes
+    if isinstance(data, gpd.GeoSeries):
+        return gpd.GeoSeries(geometry, data.index, data.crs, name=data.name)
     copy[data.geometry.name] = gpd.array.from_shapely(geometry, crs=data.crs)
     return copy
 

@@ -83,6 +83,10 @@ def _renamed(problem: Problem, names: Mapping[str, Any]) -> Problem:
     return replace(problem, design=design, name_w=name_w, name_ds=name_ds)
 
 
+def _chosen_rule(problem: Problem, kernel: Any) -> Rule:
+    return choose(problem, kernel, False)[0]
+
+
 @dataclass(frozen=True)
 class Prepared:
     """The formula's terms, and the ``problem`` before its model is applied.
@@ -192,6 +196,9 @@ class Prepared:
     def fit(self, method: str, **options: Any) -> Result:
         """Fit by one estimator, which takes those of the options that it knows."""
         kind, problem = ESTIMATORS[method], _renamed(self.posed(), options)
+        if problem.rule is None and problem.moving is not None and self.enough_located:
+            search = functools.partial(_chosen_rule, self.problem, self.kernel)
+            problem = replace(problem, source=replace(problem.source, search=search))
         known = (*RUN_OPTIONS, *kind._setting_names())
         own = {name: value for name, value in options.items() if name in known}
         return kind._of(problem, kind._estimate_for(problem, **own))
@@ -226,8 +233,10 @@ def _rule_from_weights(w: Any, terms: Terms, index: pd.Index) -> GivenWeights:
     return GivenWeights(read_weights(w, index[terms.keep]), type(w).__name__)
 
 
-def _locate_rows(data: gpd.GeoDataFrame, placement: dict[str, Any], keep: Bools) -> Locations:
-    return locate(data, keep=None if np.all(keep) else keep, **placement)
+def _locate_rows(
+    data: gpd.GeoDataFrame, placement: dict[str, Any], needed: bool, keep: Bools
+) -> Locations:
+    return locate(data, keep=None if np.all(keep) else keep, needed=needed, **placement)
 
 
 def prepare(
@@ -262,10 +271,10 @@ def prepare(
     # An unknown region is no obstacle where no row is placed in one.
     unplaced = not kind.uses_weights and place is None and bandwidth is None and k is None
     unplaced &= inference.vcov.kind != "conley"
+    locate_rows = functools.partial(_locate_rows, data, placement, not unplaced)
     unplaced |= not any(ESTIMATORS[method]._places_rows for method in methods)
     if (unplaced and options.region is None) or list(methods) == ["ncm"]:
         placement["anywhere"] = True
-    locate_rows = functools.partial(_locate_rows, data, placement)
     names = caller_names() if names is None else names
     left_out = inference.unusable(data.index, options.missing, notes)
     read = functools.partial(bind, formula, data, options.missing, names, place, locate_rows)
@@ -277,6 +286,9 @@ def prepare(
         with quietly():  # it has warned already
             terms, locations, moving = read(left_out)
     if w is not None:
+        if locations.masked is not None:
+            rows = name_rows(locations.index, locations.has_radius)
+            raise refuse_fixed_weights(w, f"There is no exact point in {rows}.")
         rule = _rule_from_weights(w, terms, data.index)
         islands = islands if rule.matrix(locations.xy).standardised else "zero"
     design, moving, absorbed = design_of(terms, islands, moving)

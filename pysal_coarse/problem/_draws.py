@@ -46,6 +46,7 @@ class Draws:
         self._precise = len(self.places) == 1 if precise is None else precise
         self._xy, self._design = problem.locations.xy, problem.design
         self._coarsened = np.flatnonzero(~problem.locations.located)
+        self._search = problem.source.search
         self._determinants: list[LogDeterminant] = []
         self._keep, self._n_cached = keep, 1
         self._matrices: dict[int, LagMatrix] = {}
@@ -60,6 +61,8 @@ class Draws:
     @property
     def rule(self) -> Rule:
         """Who is a neighbour."""
+        if self._rule is None and self._search is not None:
+            self._rule = self._search()
         if self._rule is None:
             raise ValueError("This fit has no weights. Fit again with bandwidth= or k=.")
         return self._rule

@@ -58,6 +58,8 @@ class Source:
     #: The polygons that the user gave for each column of regions, finest first.
     regions: dict[Any, gpd.GeoSeries | None] = field(default_factory=dict)
     profile: Callable[[], pd.DataFrame] | None = None
+    #: Chooses a rule where the fit needed none, but its residuals' tests do.
+    search: Callable[[], Rule] | None = None
     #: The likelihood at each value that a search for the rule tried, and what it had to say.
     tried: dict[Any, float] = field(default_factory=dict)
     choice_notes: tuple[str, ...] = ()
