@@ -12,6 +12,8 @@ import numpy as np
 from numba.core import event
 from numba.extending import overload
 
+from ._typing import Floats
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
@@ -94,6 +96,15 @@ def vectorised(function: _Function) -> _Function:
 def shared(function: _Function) -> _Function:
     """Compile a helper that is too large to copy into each loop that calls it."""
     return _helper(function)
+
+
+@vectorised
+def dot(left: Floats, right: Floats) -> float:
+    """Return the inner product, without the allocation that numba's own needs."""
+    total = 0.0
+    for k in range(left.size):
+        total += left[k] * right[k]
+    return total
 
 
 class Generic:

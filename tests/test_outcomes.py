@@ -206,7 +206,8 @@ def test_the_classes_check_y_too():
         pc.NCM(DATA["count"], DATA[["a"]], pc.KernelW(DATA, bandwidth=100), model="logit")
 
 
-def test_moran_tests_a_logits_residuals_on_the_scale_of_y():
+def test_moran_tests_a_logits_pearson_residuals():
     found = fit("logit", k=6)
-    w, u = found.weights_draws()[0].sparse, found.u[:, 0]
-    assert found.moran()["I"][0] == pytest.approx(u @ w @ u / (u @ u), abs=0.01)
+    w, u = found.weights_draws()[0].sparse, (found.u / (found.predy - found.predy**2) ** 0.5)[:, 0]
+    u = u - u.mean()
+    assert found.moran()["I"][0] == pytest.approx(u @ w @ u / (u @ u))

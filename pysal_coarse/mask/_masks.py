@@ -10,7 +10,7 @@ import shapely
 
 from .._checks import align, check_column, check_count, check_number, listing, name_rows
 from .._random import entropy, stream
-from .._typing import Bools, Floats, Seed
+from .._typing import Bools, Floats, Seed, Shapes
 from .._warnings import warn
 from ..locations._labels import fold
 from ..locations._laws import CELL, DHS, GAUSSIAN, RING, Law
@@ -122,7 +122,13 @@ class Mask:
         """
         geometry_of(data)
         marked = None if located is None else read_flags("located", located, data)
-        masked, plane = gather(data, self._sizes(data, marked), region, regions)
+        return with_geometry(data, *self._moved(data, marked, seed, (region, regions)))
+
+    def _moved(
+        self, data: gpd.GeoDataFrame, located: Bools | None, seed: Seed, where: tuple[Any, Any]
+    ) -> tuple[Bools, Shapes]:
+        """Mark the rows that move, and return their new points."""
+        masked, plane = gather(data, self._sizes(data, located), *where)
         points = np.arange(len(masked.xy))
         masked = masked.confined_to_regions(shapely.is_geometry(masked.region))
         moved, draws = masked.displace(points, masked.xy, stream(entropy(seed), "displace"))
@@ -132,7 +138,7 @@ class Mask:
                 "their region. Check their labels, or leave region= out."
             )
         rows = masked.point >= 0
-        return with_geometry(data, rows, shapely.points(plane.outward(moved))[masked.point[rows]])
+        return rows, shapely.points(plane.outward(moved))[masked.point[rows]]
 
 
 class _Survey(Mask):
@@ -195,22 +201,14 @@ class _Rounded(_Jittered):
         # Rounding twice changes nothing.
         return _Jittered(self._law, self._description, self._values)
 
-    def displace(
-        self,
-        data: gpd.GeoDataFrame,
-        seed: Seed = 0,
-        *,
-        region: Any = None,
-        regions: Any = None,
-        located: Any = None,
-    ) -> gpd.GeoDataFrame:
-        geometry_of(data)
-        marked = None if located is None else read_flags("located", located, data)
-        cell, (degrees, plane) = self._once_more()._sizes(data, marked).size, _degrees(data)
+    def _moved(
+        self, data: gpd.GeoDataFrame, located: Bools | None, seed: Seed, where: tuple[Any, Any]
+    ) -> tuple[Bools, Shapes]:
+        cell, (degrees, plane) = self._once_more()._sizes(data, located).size, _degrees(data)
         rows = ~np.isnan(cell)
         per_degree = np.round(1 / cell[rows, None])
         xy = plane.outward(np.round(degrees[rows] * per_degree) / per_degree)
-        return with_geometry(data, rows, shapely.points(xy))
+        return rows, shapely.points(xy)
 
 
 def _with_lengths(law: Law, wording: str, **lengths: Any) -> Mask:

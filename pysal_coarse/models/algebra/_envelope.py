@@ -7,7 +7,7 @@ allocated or analysed, which makes the many small factorisations of DME cheap.
 
 import math
 
-from ..._jit import compiled, vectorised
+from ..._jit import compiled, dot
 from ..._typing import Floats, Ints
 
 
@@ -35,14 +35,6 @@ def fill_shifted(
                 values[diagonal - offset] = -rho * data[entry]
 
 
-@vectorised
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for k in range(left.size):
-        total += left[k] * right[k]
-    return total
-
-
 @compiled
 def factorise(start: Ints, values: Floats) -> float:
     """Overwrite the matrix with its Cholesky factor; return its log-determinant."""
@@ -53,10 +45,10 @@ def factorise(start: Ints, values: Floats) -> float:
             j = i - (diagonal - entry)
             pivot = start[j + 1] - 1
             shared = min(entry - start[i], pivot - start[j])
-            overlap = _dot(values[entry - shared : entry], values[pivot - shared : pivot])
+            overlap = dot(values[entry - shared : entry], values[pivot - shared : pivot])
             values[entry] = (values[entry] - overlap) / values[pivot]
         row = values[start[i] : diagonal]
-        square = values[diagonal] - _dot(row, row)
+        square = values[diagonal] - dot(row, row)
         log_det += math.log(square)
         values[diagonal] = math.sqrt(square)
     return log_det
@@ -70,5 +62,5 @@ def solve_lower(start: Ints, factor: Floats, vectors: Floats) -> None:
         for i in range(start.size - 1):
             diagonal = start[i + 1] - 1
             width = diagonal - start[i]
-            known = _dot(factor[start[i] : diagonal], vector[i - width : i])
+            known = dot(factor[start[i] : diagonal], vector[i - width : i])
             vector[i] = (vector[i] - known) / factor[diagonal]

@@ -6,21 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import compiled, vectorised
+from ..._jit import compiled, dot, vectorised
 from ..._typing import Floats, Ints
 from ._links import Link, bounded_exp
 
 _IDENTITY, _LOG, _LOGIT, _PROBIT = range(4)
 _CODES = {"identity": _IDENTITY, "log": _LOG, "logit": _LOGIT, "probit": _PROBIT}
 _LEAST_SLOPE = 1e-300  # so that a row whose every site is saturated divides by something
-
-
-@vectorised
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for site in range(first.size):
-        total += first[site] * second[site]
-    return total
 
 
 @vectorised
@@ -60,13 +52,13 @@ def _sum_over_sites(
     for row in range(predictor.size):
         chance = chances[weighting[row]]
         _at_sites(link, predictor[row], shifts[unit[row]], mean, slope)
-        average = _dot(chance, mean)
+        average = dot(chance, mean)
         for site in range(chance.size):
             weighted[site] = chance[site] * slope[site]
             mean[site] = (mean[site] - average) ** 2
-        sums[row, 0], sums[row, 1], sums[row, 2] = average, _dot(chance, slope), _dot(chance, mean)
+        sums[row, 0], sums[row, 1], sums[row, 2] = average, dot(chance, slope), dot(chance, mean)
         for column in range(deviations.shape[1]):
-            sums[row, 3 + column] = _dot(weighted, deviations[unit[row], column])
+            sums[row, 3 + column] = dot(weighted, deviations[unit[row], column])
 
 
 class Averages(NamedTuple):
