@@ -325,3 +325,23 @@ def test_a_given_w_cannot_take_masked_points_but_a_profile_and_a_geoseries_can()
     )
     pd.testing.assert_frame_equal(found, wanted)
     assert mask.displace(ATHENS.geometry).equals(mask.displace(ATHENS).geometry)
+
+
+@pytest.mark.parametrize("model", ["ols", "poisson"])
+def test_a_smooth_cause_that_the_model_omits_does_not_make_the_correction_overshoot(model):
+    """g has a short wave, which the mask blurs, and a trend, which y follows for another reason."""
+
+    def g(x, y):
+        return np.sin(x / 600) + np.sin(y / 600) + (x - ORIGIN[0]) / 10e3
+
+    rng, mask = np.random.default_rng(0), pc.mask.disc(1000)
+    xy = rng.uniform(0, 30e3, (8000, 2))
+    mean = 0.2 * g(*(ORIGIN + xy).T) + 0.4 * xy[:, 0] / 10e3
+    data = points(xy, y=rng.poisson(np.exp(mean)) if model == "poisson" else rng.normal(mean, 0.3))
+    options = {"model": model, "place": {"g": g}, "vcov": "hetero"}
+    full = pc.fit("y ~ g", data, method="ncm", **options).betas[1, 0]
+    published = mask.displace(data)
+    found = pc.fit("y ~ g", published, mask=mask, n_sites=24, **options).betas[1, 0]
+    # From the areas alone there are no tiles, so that fit is the plain integrated one.
+    plain = pc.fit("y ~ g", pc.mask_areas(published, 1000), **options).betas[1, 0]
+    assert plain > 1.12 * full and abs(found - full) < 0.5 * (plain - full)

@@ -122,6 +122,6 @@ def site_values(problem: Problem, slopes: Floats, n_sites: int | None = None) ->
 def hidden_shares(found: SiteValues) -> Floats:
     """Return the share of each column's variance that lies among the rows' possible sites."""
     mixture = found.mixture
-    by_unit = (mixture.deviations**2 @ mixture.chances[:, :, None])[:, :, 0]
+    by_unit = mixture.covariances().diagonal(axis1=1, axis2=2)
     hidden = np.bincount(mixture.unit) @ by_unit / len(found.x)
     return hidden / (hidden + found.x[:, mixture.positions].var(axis=0))

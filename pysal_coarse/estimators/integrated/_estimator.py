@@ -19,6 +19,7 @@ from ...results._estimate import DrawFit, Estimate, Run, Uncorrected, pool_fits
 from .._base import Estimator
 from .._ordinary import fit_as_given
 from .._site_values import hidden_shares, site_values
+from ._local import local_correction
 from ._tilt import Tilt
 
 _LEAST_OWN_VARIANCE = 0.1  # of the residuals'; the rest may be due to the unknown sites
@@ -72,12 +73,20 @@ def _estimate(problem: Problem, n_sites: int | None, seed: int) -> Estimate:
         state, step, more = scoring.solve(state)
         lengths += more
 
+    instruments = None
+    if locations.masked is not None:
+        change, instruments = local_correction(locations, found.mixture, scoring, state, step)
+        state = scoring.at(state.theta + change, state.alpha - step.on_dummies @ change)
+        step = scoring.step(state)
+
     slopes, expected = scoring.jacobian[1 + at] @ state.theta, found.x[:, at]
     added: Floats | float = 0.0
     if tilt is not None:
         added = tilt.scores(net_basis(scoring, state, step) * step.weights[:, None], slopes)
         expected[mixture.rows] += mixture.moments(slopes).deviations
-    fit = as_fit(scoring, state, step, locations.complete(locations.centroids()), added)
+    fit = as_fit(
+        scoring, state, step, locations.complete(locations.centroids()), added, instruments
+    )
     root = np.sqrt(_location_share(scoring, state, step))
     sites = f"{mixture.chances.shape[1]} sites for each row"
     run = Run(

@@ -7,34 +7,23 @@ each site's chance by the density of e there. Without that, x takes over a part 
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, special
 
 from ..._typing import Floats, Ints
-from ...locations._locations import Locations
 from ...models._covariance import sums_by
 from ...models.glm._mixture import SiteMixture
 from ...problem._problem import Problem
 from .._site_values import SiteValues
+from ._local import local_areas
 
 _LEVEL = 0.01  # of the test that some x is related to g; an unrelated one would add only noise
 _LEAST_CONTRASTS = 30  # between the points of one area, to learn A within areas
-_TILE = 4.0  # typical steps; masked points so near differ as one point's possible sites do
 _MOST_EXPLAINED = 0.9  # of e's observed variance by the unknown part of g, so that some is left
 _BATCH = 20_000  # places at a time
 
 
 def _means(group: Ints, values: Floats) -> Floats:
     return sums_by(group, values) / np.bincount(group)[:, None]
-
-
-def _areas(locations: Locations) -> Ints:
-    """Return each row's area: its home, or for a masked row a tile of a few steps."""
-    home = locations.areas.home
-    if (masked := locations.masked) is None:
-        return pd.factorize(home)[0]
-    tile = pd.factorize(np.floor(masked.xy / (_TILE * masked.typical_step)) @ np.array([1, 1j]))[0]
-    return pd.factorize(np.where(masked.point >= 0, -1 - tile[masked.point], home))[0]
 
 
 def _related(leverage: Floats, slopes: Floats, residuals: Floats, group: Ints) -> Ints:
@@ -80,7 +69,10 @@ class Tilt:
         both = found.x[:, np.append(mixture.positions[pure], others)]
         g, x = np.hsplit(_means(place, design.absorb(both) / both.std(axis=0)), [pure.size])
         area, has_point = np.empty(len(g), dtype=int), np.empty(len(g), dtype=bool)
-        area[place], has_point[place] = _areas(locations), locations.located | locations.has_radius
+        area[place], has_point[place] = (
+            local_areas(locations),
+            locations.located | locations.has_radius,
+        )
         # Areas differ in many ways, so their means are held fixed if the points allow that.
         within = has_point.sum() - np.unique(area[has_point]).size >= _LEAST_CONTRASTS
         known = np.column_stack([g, np.ones(len(g)), *([_means(area, g)[area]] if within else [])])
@@ -91,8 +83,7 @@ class Tilt:
         related = _related(leverage, slopes[: pure.size], residuals, group)
         if not related.size:
             return None
-        scale, deviations = both.std(axis=0)[: pure.size], mixture.deviations
-        by_unit = (deviations[:, pure] * mixture.chances[:, None]) @ deviations.transpose(0, 2, 1)
+        scale, by_unit = both.std(axis=0)[: pure.size], mixture.covariances()[:, pure]
         spread = np.zeros((len(g), *by_unit.shape[1:]))
         spread[place[mixture.rows]] = by_unit[mixture.unit]
         slopes = slopes[: pure.size, related] / scale[:, None]

@@ -39,19 +39,31 @@ def net_basis(scoring: Scoring, state: Means, step: Update) -> Floats:
 
 
 def as_fit(
-    scoring: Scoring, state: Means, step: Update, xy: Floats | None, added: Floats | float = 0.0
+    scoring: Scoring,
+    state: Means,
+    step: Update,
+    xy: Floats | None,
+    added: Floats | float = 0.0,
+    instruments: Floats | None = None,
 ) -> Fit:
-    """Return the solution in the user's units. ``added`` goes into the rows' scores."""
+    """Return the solution in the user's units.
+
+    ``added`` goes into the rows' scores. ``instruments`` are added to the regressors in them,
+    to which they are orthogonal.
+    """
     design, link, jacobian = scoring.design, scoring.link, scoring.jacobian
     spare = len(design.y) - state.theta.size - design.n_dummies
     pearson = float(step.weights @ step.residuals**2) / spare
     scale = pearson if link.name == "identity" else 1.0
 
     def scores() -> Floats:
-        own = net_basis(scoring, state, step) * (step.weights * step.residuals)[:, None]
-        return (own + added) / scale
+        basis = net_basis(scoring, state, step) + (0.0 if instruments is None else instruments)
+        return (basis * (step.weights * step.residuals)[:, None] + added) / scale
 
     cov = covariance(design.vcov, scale * step.inverse, scores, design.effects, xy)
+    if instruments is not None and design.vcov.kind == "iid":
+        influence = instruments @ step.inverse
+        cov = cov + scale * influence.T @ (influence * step.weights[:, None])
     is_likelihood = design.weights is None and scoring.mixture is None
     absorbed = Absorbed(state.alpha, -step.on_dummies @ design.coordinates)
     return Fit(

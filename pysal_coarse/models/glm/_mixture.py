@@ -107,6 +107,10 @@ class SiteMixture:
         """Return the mean and the variance of ``slopes`` times the deviations, and their mean."""
         return self.average(Link(), np.zeros(self.rows.size), slopes)
 
+    def covariances(self) -> Floats:
+        """Return each unit's covariance of the columns, if its rows all have its chances."""
+        return (self.deviations * self.chances[:, None]) @ self.deviations.transpose(0, 2, 1)
+
     def draw(self, rng: np.random.Generator) -> Floats:
         """Return each row's deviations at one site, drawn by its chances."""
         count = self.chances.shape[1]
