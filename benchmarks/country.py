@@ -49,6 +49,10 @@ class Country:
             "people", URBAN_SHARE * urban / urban.mean() + 1 - URBAN_SHARE
         )
 
+    def close(self) -> None:
+        """Remove the rasters' files."""
+        self._folder.cleanup()
+
     def _raster(self, name: str, values: np.ndarray) -> Path:
         path = Path(self._folder.name) / f"{name}.tif"
         where = rasterio.Affine(CELL, 0, CORNER[0], 0, -CELL, CORNER[1] + SIDE)

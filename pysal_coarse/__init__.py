@@ -18,7 +18,7 @@ from .study._gaps import Holdout
 from .study._holdout import holdout
 from .weights._classes import CoarseW, KernelW, NearestW
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CIP",

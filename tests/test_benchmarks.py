@@ -3,10 +3,12 @@
 import json
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import extras, real_data, simulation, tables
+import pysal_coarse as pc
+from benchmarks import extras, real_data, simulation, slope_tables, tables
 
 
 def test_real_data_reads_a_folder_and_resumes(whole, regions, tmp_path, monkeypatch):
@@ -63,3 +65,23 @@ def test_the_study_of_models_fits_every_design():
     summary = simulation.study.summarise(both)
     assert set(summary["replications"]) == {2}
     assert summary.query("quantity == 'rho' and method == 'CalibratedMI'")["bias"].abs().max() < 0.2
+
+
+@pytest.mark.parametrize("page", ["outcomes", "masks"])
+def test_the_pages_on_outcomes_and_masks_hold_the_stored_figures(page, pytestconfig):
+    text = (pytestconfig.rootpath / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    assert [
+        name for name, table in getattr(slope_tables, page)().items() if table not in text
+    ] == []
+
+
+def test_the_simulated_country_computes_its_regressors_as_the_package_does():
+    pytest.importorskip("rasterio")
+    from benchmarks import country, masks
+
+    land, rng = country.Country(0), np.random.default_rng(0)
+    data = masks.masked_survey(land, "logit", 100, 300, rng)[0]
+    found = pc.fit(masks.FORMULA, data, model="logit", place=land.place())
+    truth = land.truth(data.get_coordinates().to_numpy() - country.CORNER)
+    assert found.x[:, 1:4] == pytest.approx(truth.to_numpy())
+    land.close()

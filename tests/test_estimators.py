@@ -107,7 +107,8 @@ def test_attributes_and_summary_match_spreg(whole, engine):
     assert ours.name_x == theirs.name_x
     assert ours.output.columns.equals(theirs.output.columns)
     mine, spregs = (model.summary.splitlines() for model in (ours, theirs))
-    assert mine[4:19] == spregs[4:19]
+    assert mine[6].startswith("Weights matrix") and "bandwidth 0.5" in mine[6]
+    assert mine[4:6] + mine[7:19] == spregs[4:6] + spregs[7:19]
     assert [len(line) for line in mine[19:24]] == [len(line) for line in spregs[19:24]]
 
 

@@ -163,3 +163,13 @@ def test_coarsening_check_sees_dependence_within_regions_only(fit, whole, rng):
     assert check.p_value < 0.001
     assert check.table["effect"].idxmax() == "x1"
     assert "It depends on x" in str(check)
+
+
+def test_a_summary_says_only_what_was_done(whole, data, fit):
+    plain = pc.fit("y ~ x1", whole, model="ols")
+    assert plain.title == "ORDINARY LEAST SQUARES"
+    for text in (plain.summary, plain._repr_html_()):
+        assert not any(word in text.lower() for word in ("imput", "calibrated", "unknown"))
+    error = " ".join(fit(data, model="error", method=None).summary.split())
+    assert "'cmi': possible places were drawn" in error and "kernel uniform, bandwidth 0.5" in error
+    assert "rho" not in error

@@ -31,7 +31,9 @@ def _fit_lines(model: Any, estimate: Estimate) -> list[str]:
     aic = ("Akaike info criterion", f"{model.aic:.3f}") if defined else ()
     schwarz = ("Schwarz criterion", f"{model.schwarz:.3f}") if defined else ()
     spare = model.n - model.k - estimate.design.n_dummies
-    lines = [] if model.name_ds == "unknown" else [pair("Data set", model.name_ds)]
+    # The classes follow spreg line by line; a formula's user was never asked for a name.
+    is_unnamed = model.name_ds == "unknown" and estimate.problem.source.recipe is not None
+    lines = [] if is_unnamed else [pair("Data set", model.name_ds)]
     for label, text in describe_weights(estimate)[:1]:
         name = f" {label.lower()} {text}" if model.name_w == "unknown" else model.name_w
         lines.append(pair("Weights matrix", name))
