@@ -61,5 +61,5 @@ def keep(summary: pd.DataFrame, path: Path, others: bool = False) -> None:
 
 def fit(formula: str, data: pd.DataFrame, method: str, **options: Any) -> Any:
     """Fit by any method, with the sparse engine where spreg's slower one is the default."""
-    engine = {} if method in ("cmi", "fullml", "dme") else {"engine": "sparse"}
+    engine = {"engine": "sparse"} if method in ("ncm", "srem", "rem", "cip") else {}
     return pc.fit(formula, data, method=method, **options, **engine)

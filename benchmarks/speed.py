@@ -1,7 +1,8 @@
 """Time our fits beside spreg's and R's on the same data, each in a process of its own.
 
 Our times run from the GeoDataFrame to the summary, with 40% of the rows coarsened
-(none for NCM) and compiled code cached. The peers see every coordinate.
+(none for NCM; for SIMEX all are masked by a disc of one bandwidth) and compiled code cached.
+The peers see every coordinate.
 """
 
 import argparse
@@ -60,7 +61,7 @@ GROUPS = {
         Job("lucas", each, model, k)
         for k in (None, 8)
         for model in MODELS
-        for each in ("R", "ncm", "cmi")
+        for each in ("R", "ncm", "cmi", "simex")
     ],
     "twists": [
         *(Job("lucas", each) for each in ("cmi", "all", "fullml")),
@@ -73,6 +74,7 @@ GROUPS = {
         for model in ("lag", "durbin")
         for count in (5, 70)
     ],
+    "masked": [Job(size, "simex") for size in (25_000, 250_000)],
     "dme": [Job("athens", "dme")],
     "growth": [Job(25_000, "cmi", k=k) for k in (None, 8)],
     "million": [
@@ -130,7 +132,10 @@ def _call(case: cases.Case, job: Job) -> Callable[[], float]:
         return peers.in_spreg(case, job.model, job.method.split()[1])
     case, options = _twisted(case, job)
     data = case.data
-    if job.method != "ncm":
+    if job.method == "simex":
+        options["mask"] = pc.mask.disc(case.bandwidth)
+        data = options["mask"].displace(data)
+    elif job.method != "ncm":
         data = pc.coarsen(data, 0.4, seed=0)
         options |= {"region": "region", "regions": case.regions}
 

@@ -196,8 +196,8 @@ def draw_places(
     converged = not unsettled and schedule.rounds >= plan(locations).rounds
     if not converged:
         message = (
-            f"CalibratedMI's run was too short to settle: it had {description}, and rho "
-            f"still moved {drift:+.2f} standard errors. Raise n_rounds."
+            f"CalibratedMI's run was too short to settle: it had {description}, and the "
+            f"dependence still moved {drift:+.2f} standard errors. Raise n_rounds."
         )
         notes.append(warn(message, ConvergenceWarning))
     rows = [
