@@ -42,6 +42,7 @@ DEVICES: dict[str, tuple[str, str, Any]] = {
     "held scores": ("rho = 0", "_constants.CLEAR_DEPENDENCE", 0.0),
     "more effort when stuck": ("rho = 0.9", "_effort.how_stuck", lambda acceptance: 0.0),
     "more tries for outliers": ("rho = 0.9", "_effort.outlyingness", lambda chain: 1.0),
+    "trapped chains": ("rho = 0.9", "_constants.TRAPPED", (np.inf, np.inf)),
     "second sweep": ("rho = 0.9", "_constants.SWEPT_TWICE", 0),
     "scales": ("rho = 0.9", "_constants.SCALES", (1.0,)),
     "smoothness adjustment": ("smooth x", "_durbin.Durbin._adjustment", lambda *given: 0.0),

@@ -1,7 +1,8 @@
 """CalibratedMI in plain NumPy, written from the numbered steps of docs/method.md.
 
 It imports nothing from the package. It covers a uniform band, the default rule for islands, and
-up to six regressors. The located rows come first. Its proposals are all plain draws.
+up to six regressors. The located rows come first. Its proposals are all plain draws, and it looks
+for no trapped chain.
 """
 
 import itertools

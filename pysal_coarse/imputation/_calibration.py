@@ -135,9 +135,24 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     return Warm(chain.site, chain.surrogate, Evidence.mean(found[rounds // 2 :]), path, effort)
 
 
+def _without_trapped(model: Calibration, ends: list[Warm]) -> list[Warm]:
+    """Leave out a chain whose maps fit far worse than another's.
+
+    Under strong dependence a few misplaced rows can hold each other in place, since a
+    single move gains nothing.
+    """
+    if model.durbin is None:
+        return ends
+    fits = np.array([model.durbin.fit(end.evidence.products).log_likelihood for end in ends])
+    deviations, per_row = constants.TRAPPED
+    margin = max(deviations * np.sqrt(ends[0].site.size), per_row * model.setting.order.size)
+    return [end for end, fit in zip(ends, fits, strict=True) if fit >= fits.max() - margin]
+
+
 def calibrate(
     model: Calibration, rounds: int, seed: int, workers: Workers
 ) -> tuple[Evidence, list[Warm]]:
     """Run the chains; return what they learnt together, and each one's end."""
     ends = workers.map(functools.partial(_warm_up, model, rounds, seed), range(constants.CHAINS))
+    ends = _without_trapped(model, ends)
     return Evidence.mean([end.evidence for end in ends]), ends

@@ -48,6 +48,7 @@ CHAINS = 2  # to warm up; a fixed number, so that n_jobs changes nothing
 BRANCHES = 4  # to impute; also fixed, and enough to keep four cores busy
 WARM_UP = (6, 5)  # over the located share, and on a large map; a round learns about that share
 WARM_UP_ROUNDS = (6, 30)  # at least three to average, and a bound on the time
+TRAPPED = (4.0, 0.1)  # times chance, and for each row: what a fifth more variance would cost
 IMPUTATIONS = 20  # their Monte Carlo error is then about a seventh of a standard error
 ROUNDS = (2, 1)  # for an imputation, and on a large map; in the second, rows follow each other
 FEW_COARSENED = 0.02  # of the rows: so few change a fit little, and a short run is precise

@@ -30,6 +30,7 @@ class DurbinFit:
     squares: Floats
     root: Floats
     df: float
+    log_likelihood: float
     log_det: float
 
     def _sum_of_squares(self, rho: float) -> float:
@@ -135,4 +136,4 @@ class Durbin:
         curvature = max(2 * (slope - (high - middle) / (c - b)) / (c - a), 1.0)
         rho = min(max((a + b) / 2 + slope / curvature, a), c)
         y, lag = left.T
-        return DurbinFit(rho, curvature**-0.5, y, lag, squares, root, df, self.log_det[top])
+        return DurbinFit(rho, curvature**-0.5, y, lag, squares, root, df, middle, self.log_det[top])

@@ -101,7 +101,11 @@ def report(summary: pd.DataFrame) -> str:
     for name, part in summary.groupby("scenario", sort=False):
         quantities = part["quantity"].unique().tolist()
         rows = [["", *quantities]]
-        notes = [f"{(part['replications'] + part['failed']).max()} replications."]
+        counts = (part["replications"] + part["failed"]).groupby(part["method"], sort=False).max()
+        notes = [f"{counts.max()} replications."]
+        notes += [
+            f"{method}: only {count}." for method, count in counts[counts < counts.max()].items()
+        ]
         if "theta1" in quantities:
             notes.append("theta1 and theta2 are the coefficients of W_x1 and W_x2.")
         for method, ours in part.groupby("method", sort=False):
