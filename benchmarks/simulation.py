@@ -35,8 +35,8 @@ STRESS = [
     BASE.replace(name="rho = 0", rho=0.0),
     BASE.replace(name="t errors, 3 df", error_df=3),
     BASE.replace(name="whole blocks hidden", pattern="block"),
-    BASE.replace(name="n = 5,000", n=5000, bandwidth=0.125, hexagon_side=0.5),
 ]
+LARGE = BASE.replace(name="n = 5,000", n=5000, bandwidth=0.125, hexagon_side=0.5)
 STRESS_WITH_FULLML = [
     BASE.replace(name="rho = 0.9", rho=0.9),
     BASE.replace(name="80% coarsened", share=0.8),
@@ -66,9 +66,9 @@ def model_estimates(seed: int) -> pd.DataFrame:
 
 
 def layout_estimates(seed: int) -> pd.DataFrame:
-    """Fit two designs of fixed layout to data from a new one."""
+    """Fit scenario E and a large design, each on a new layout."""
     designs = [
-        each.replace(name=each.name, design_seed=seed) for each in (study.scenario("E"), STRESS[-1])
+        each.replace(name=each.name, design_seed=seed) for each in (study.scenario("E"), LARGE)
     ]
     rows = study.replicate(designs, ["ncm", "cmi"], 1, seed=seed, n_jobs=1, progress=False)
     return rows[rows["quantity"] == "rho"].assign(replication=seed)

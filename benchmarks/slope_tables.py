@@ -1,4 +1,4 @@
-"""Print the tables of docs/outcomes.md and docs/masks.md from the stored runs."""
+"""The tables of binary and count outcomes and of masks, from the stored runs."""
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ VARIABLES = {
 }
 SETS = {"pacific_cod": "Cod", "snow_cholera": "Cholera"}
 SIMULATED, REAL = "{bias_pct:+.1f}% ({coverage_pct:.0f})", "{gap_pct:.1f}% ({held_pct:.0f})"
+RATIO = "{ratio:.2f} ({held:.0f})"
 
 
 def _read(name: str, as_given: str) -> pd.DataFrame:
@@ -44,9 +45,9 @@ def outcomes() -> dict[str, str]:
     times = pd.read_csv(STORE / "outcome_speed_100000.csv").set_index("case")
     times = times.map(lambda seconds: "" if np.isnan(seconds) else f"{seconds:.2f}")
     return {
-        "real": markdown(cells(real, REAL, "label", "method"), "Slope"),
-        "simulated": markdown(cells(simulated, SIMULATED, "label", "variable"), "Design"),
-        "speed": markdown(times.rename(index=str.capitalize), "Seconds"),
+        "regions, real": markdown(cells(real, REAL, "label", "method"), "Slope"),
+        "regions, simulated": markdown(cells(simulated, SIMULATED, "label", "variable"), "Design"),
+        "outcome speed": markdown(times.rename(index=str.capitalize), "Seconds"),
     }
 
 
@@ -80,12 +81,8 @@ def masks() -> dict[str, str]:
     gaps = _joined(gaps.assign(ratio=np.exp(gaps["log_ratio"])), "quantity", "design")
     gaps = gaps.sort_values(["quantity", "design"], ascending=False, kind="stable")
     return {
-        "own": markdown(cells(own, REAL, "label", "method"), "Slope and mask"),
-        "added": markdown(cells(stations, REAL, "label", "set"), "Design"),
-        "rho": markdown(cells(gaps, "{ratio:.2f} ({held:.0f})", "label", "set"), "Rule and size"),
-        "survey": markdown(cells(survey, SIMULATED, "label", "variable"), "Fit"),
+        "masks, own slopes": markdown(cells(own, REAL, "label", "method"), "Slope and mask"),
+        "masks, added slopes": markdown(cells(stations, REAL, "label", "set"), "Design"),
+        "masks, rho": markdown(cells(gaps, RATIO, "label", "set"), "Rule and size"),
+        "masks, survey": markdown(cells(survey, SIMULATED, "label", "variable"), "Fit"),
     }
-
-
-if __name__ == "__main__":
-    print(*outcomes().values(), *masks().values(), sep="\n")

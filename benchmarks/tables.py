@@ -1,10 +1,7 @@
-"""Print the tables of docs/accuracy.md from the stored runs, and draw the README's figure."""
-
-from pathlib import Path
+"""The tables of the linear models with some rows located, from the stored runs."""
 
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot
 
 import pysal_coarse as pc
 
@@ -83,6 +80,7 @@ def simulated_tables(summary: pd.DataFrame) -> dict[str, str]:
             relative + "{rmse_pct:.2f} / {coverage_pct:.0f}",
         ),
         "stress": by_method(stress, whole),
+        "layouts": by_method(pd.read_csv(STORE / "layouts.csv"), whole),
         "models": by_method(models, "{bias:+.3f} / {coverage_pct:.0f}"),
         "lagged": markdown(
             cells(lagged, relative + "{coverage_pct:.0f}", "scenario", "quantity"), "Scenario"
@@ -92,17 +90,3 @@ def simulated_tables(summary: pd.DataFrame) -> dict[str, str]:
             cells(place, relative + "{coverage_pct:.0f}", "variable", "method"), "Regressor"
         ),
     }
-
-
-def main() -> None:
-    """Print each table, and write docs/bias.png."""
-    estimates = pc.study.stored()
-    for name, table in (real_tables() | simulated_tables(pc.study.summarise(estimates))).items():
-        print(f"{name}\n{table}")
-    shown = pd.concat(estimates[estimates["method"] == method] for method in ORDER[:-1])
-    pc.plot.study(shown, "A", "rho")
-    pyplot.savefig(Path(__file__).resolve().parents[1] / "docs" / "bias.png", dpi=110)
-
-
-if __name__ == "__main__":
-    main()

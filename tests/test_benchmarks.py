@@ -1,6 +1,7 @@
 """The benchmarks still run, on small inputs."""
 
 import json
+import pkgutil
 import sys
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import pysal_coarse as pc
-from benchmarks import extras, real_data, simulation, slope_tables, tables
+from benchmarks import devices, extras, pages, real_data, running, simulation
 
 
 def test_real_data_reads_a_folder_and_resumes(whole, regions, tmp_path, monkeypatch):
@@ -51,13 +52,28 @@ def test_simulated_regressors_of_place_are_recovered():
     assert simulation.place_errors(0).query("method == 'cmi'")["bias_pct"].abs().max() < 30
 
 
-def test_the_accuracy_page_holds_the_stored_figures(monkeypatch, capsys, pytestconfig):
-    monkeypatch.setattr(tables.pyplot, "savefig", lambda *given, **options: None)
-    tables.main()
-    rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")]
-    page = (pytestconfig.rootpath / "docs" / "accuracy.md").read_text(encoding="utf-8")
-    assert len(rows) > 40
-    assert [row for row in rows if row not in page] == []
+def test_the_manual_holds_the_stored_figures():
+    tables, shown = pages.current_tables(), {}
+    for path in pages.DOCS.glob("*.md"):
+        shown |= dict(pages.TABLE.findall(path.read_text(encoding="utf-8")))
+    assert shown == tables
+
+
+def test_a_run_does_not_resume_from_another_revision(tmp_path, monkeypatch):
+    def run(value):
+        rows = running.gather(lambda: pd.DataFrame({"a": [value]}), {"task": ()}, tmp_path, 1)
+        return rows["a"].item()
+
+    assert (run(1), run(2)) == (1, 1)
+    monkeypatch.setattr(running, "REVISION", "later")
+    assert run(3) == 3
+
+
+def test_each_device_names_something_to_switch_off():
+    for _, name, replacement in devices.DEVICES.values():
+        assert pkgutil.resolve_name(f"pysal_coarse.imputation.{name}") != replacement
+    on, off = (devices.gap(each, "rho = 0.5", 0)["gap"][0] for each in ("nothing", "scales"))
+    assert on != off
 
 
 def test_the_study_of_models_fits_every_design():
@@ -65,14 +81,6 @@ def test_the_study_of_models_fits_every_design():
     summary = simulation.study.summarise(both)
     assert set(summary["replications"]) == {2}
     assert summary.query("quantity == 'rho' and method == 'CalibratedMI'")["bias"].abs().max() < 0.2
-
-
-@pytest.mark.parametrize("page", ["outcomes", "masks"])
-def test_the_pages_on_outcomes_and_masks_hold_the_stored_figures(page, pytestconfig):
-    text = (pytestconfig.rootpath / "docs" / f"{page}.md").read_text(encoding="utf-8")
-    assert [
-        name for name, table in getattr(slope_tables, page)().items() if table not in text
-    ] == []
 
 
 def test_the_simulated_country_computes_its_regressors_as_the_package_does():
