@@ -19,9 +19,8 @@ _REMEDY = (
 
 def check_origin(xy: Floats, index: pd.Index, notes: list[str]) -> None:
     """Warn of rows at (0, 0), unless a lone one lies among the others."""
-    at_origin = (xy == 0).all(axis=1)
-    others = xy[~at_origin & ~np.isnan(xy[:, 0])]
-    if not at_origin.any() or len(others) == 0:
+    at_origin = (xy[:, 0] == 0) & (xy[:, 1] == 0)
+    if not at_origin.any() or len(others := xy[~at_origin & ~np.isnan(xy[:, 0])]) == 0:
         return
     apart = np.abs(others).max(axis=1).min() > np.ptp(others, axis=0).max()
     if apart or at_origin.sum() > 1:

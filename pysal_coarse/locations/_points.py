@@ -87,11 +87,11 @@ def find_points(data: gpd.GeoDataFrame, located: Any = None, radii: Floats | Non
     geometry = np.asarray(geometry_of_rows(data).array)
     marked = None if located is None else read_flags("located", located, data)
     radii = np.full(len(geometry), np.nan) if radii is None else radii
-    kind = np.where(shapely.is_empty(geometry), -1, shapely.get_type_id(geometry))
+    n_vertices = shapely.get_num_coordinates(geometry)
+    kind = np.where(n_vertices == 0, -1, shapely.get_type_id(geometry))
     is_area = np.isin(kind, (_POLYGON, _MULTIPOLYGON, _COLLECTION))
     is_area[is_area] = shapely.get_dimensions(geometry[is_area]) == 2
-    is_point = np.isin(kind, (_POINT, _MULTIPOINT))
-    is_point &= shapely.get_num_coordinates(geometry) == 1
+    is_point = np.isin(kind, (_POINT, _MULTIPOINT)) & (n_vertices == 1)
     wanted = np.ones(len(geometry), dtype=bool) if marked is None else marked | (radii >= 0)
 
     strange = wanted & (kind >= 0) & ~is_area & ~is_point
@@ -101,12 +101,13 @@ def find_points(data: gpd.GeoDataFrame, located: Any = None, radii: Floats | Non
             f"{geometry[strange][0].geom_type}. Give each row one point, a polygon "
             "that holds it, or no geometry."
         )
-    xy = np.full((len(geometry), 2), np.nan)
-    xy[wanted & is_point] = shapely.get_coordinates(geometry[wanted & is_point])
-    # Reprojecting a point of NaNs can turn both of them into infinities.
-    xy[~np.isfinite(xy).any(axis=1)] = np.nan
-    has_point = np.isfinite(xy).all(axis=1)
-    partial = ~has_point & ~np.isnan(xy).all(axis=1)
+    xy, rows = np.full((len(geometry), 2), np.nan), np.flatnonzero(wanted & is_point)
+    xy[rows] = shapely.bounds(geometry[rows])[:, :2]  # four times as quick, but may blur a NaN
+    rows = rows[np.isnan(xy[rows, 0])]
+    xy[rows] = shapely.get_coordinates(geometry[rows])
+    has_x, has_y = np.isfinite(xy).T
+    has_point, partial = has_x & has_y, has_x ^ has_y
+    xy[~has_point] = np.nan  # reprojecting a point of NaNs can turn both into infinities
     if partial.any():
         raise ValueError(
             f"One of the two coordinates is missing or infinite in "
@@ -118,8 +119,7 @@ def find_points(data: gpd.GeoDataFrame, located: Any = None, radii: Floats | Non
             f"located marks {name_rows(data.index, marked & ~has_point)} as located, "
             "but they have no point. Mark them False, or give them coordinates."
         )
-    shapes = geometry.copy()
-    shapes[~is_area] = None
+    shapes = np.where(is_area, geometry, None)
     is_near = has_point & (radii > 0) & (True if marked is None else ~marked)
     given_xy, xy[is_near] = np.where(is_near[:, None], xy, np.nan), np.nan
     return Points(xy, has_point & ~is_near, shapes, given_xy, np.where(is_near, radii, np.nan))

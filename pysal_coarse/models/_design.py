@@ -149,18 +149,18 @@ class Design:
 
     @functools.cached_property
     def _factors(self) -> tuple[Floats, Floats]:
-        n = len(self.y)
-        standard = np.column_stack([np.ones(n), self.standard_x])
-        r, failed = linalg.lapack.dpotrf(standard.T @ standard / n)
+        n, (mean, deviation) = len(self.y), self._moments
+        centred, columns = self.x - mean, np.empty((n, self.x.shape[1] + 2))
+        correlation = centred.T @ centred / n / np.outer(deviation, deviation)
+        r, failed = linalg.lapack.dpotrf(linalg.block_diag(1.0, correlation))
         if not failed and r.diagonal().min() > _WELL_CONDITIONED:
-            basis = standard @ np.linalg.inv(r)
+            np.matmul(centred, np.linalg.inv(r)[1:, 1:] / deviation[:, None], out=columns[:, 1:-1])
         else:
-            q, r = np.linalg.qr(standard)
+            q, r = np.linalg.qr(np.column_stack([np.ones(n), self.standard_x]))
             sign = np.where(np.diag(r) < 0, -1.0, 1.0)
-            basis, r = q * sign * n**0.5, r * sign[:, None] / n**0.5
-        columns = np.column_stack([basis, (self.y - self.y.mean()) / self.scale])
-        columns[:, 0] = 1.0
-        return np.ascontiguousarray(columns), r
+            columns[:, :-1], r = q * sign * n**0.5, r * sign[:, None] / n**0.5
+        columns[:, 0], columns[:, -1] = 1.0, (self.y - self.y.mean()) / self.scale
+        return columns, r
 
     @property
     def columns(self) -> Floats:

@@ -174,11 +174,12 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
         fitted = np.arange(self.n) if estimate.draws.rows is None else estimate.draws.rows
         given = self._problem.source.position
         positions = fitted if given is None else given[fitted]
-        order = np.arange(self.n) if given is None else np.argsort(positions)
+        order = np.argsort(positions, kind="stable")
         self._positions = positions[order]
         lagged = [] if rows.lagged_x is None else [rows.lagged_x]
         self.y = y[order, None]
-        self.x = np.column_stack([np.ones(self.n), estimate.x, *lagged])[order]
+        x = np.column_stack([np.ones(self.n), estimate.x, *lagged])
+        self.x = x if given is None else x[order]
         self.mean_y, self.std_y = float(y.mean()), float(y.std(ddof=1))
         self.predy = (trend + spill if spatial == "rho" else trend)[order, None]
         self.predy_e = (trend if rows.reduced_form is None else rows.reduced_form)[order, None]

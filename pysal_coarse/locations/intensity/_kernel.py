@@ -10,6 +10,7 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
@@ -32,7 +33,7 @@ def cross_validated_bandwidth(xy: Floats, area: float) -> float:
 
     Rows that share a building count once, or they would drive the bandwidth to zero.
     """
-    places = np.unique(xy[:, 0] + 1j * xy[:, 1])
+    places = np.sort(pd.unique(xy[:, 0] + 1j * xy[:, 1]))  # np.unique takes twice as long
     xy = np.column_stack([places.real, places.imag])
     if len(xy) < 3:
         return float(np.sqrt(area) / 2)
@@ -50,12 +51,19 @@ def cross_validated_bandwidth(xy: Floats, area: float) -> float:
     return float(trials[np.argmax(scores)])
 
 
+def _near(edge: shapely.Geometry, xy: Floats, reach: float) -> Ints:
+    """Return the points within reach of a line. Shapes are slow to make, so few become one."""
+    step = max(reach, edge.length / len(xy))
+    vertices = KDTree(shapely.get_coordinates(shapely.segmentize(edge, step)), balanced_tree=False)
+    maybe = np.flatnonzero(np.isfinite(vertices.query(xy, distance_upper_bound=reach + step)[0]))
+    shapely.prepare(edge)
+    return maybe[shapely.dwithin(edge, shapely.points(xy[maybe]), reach)]
+
+
 def _mass_inside(xy: Floats, sigma: float, window: shapely.Geometry) -> Floats:
     """Return the share of each kernel that lies in the window, by a lattice rule."""
     shapely.prepare(window)
-    edge = window.boundary
-    shapely.prepare(edge)
-    near = np.flatnonzero(shapely.dwithin(edge, shapely.points(xy), 3 * sigma))
+    near = _near(window.boundary, xy, 3 * sigma)
     count = int(np.clip(200_000 // max(near.size, 1), 32, 512))
     lattice = np.arange(count) + 0.5
     steps = sigma * ndtri(np.column_stack([lattice / count, lattice * _GOLDEN % 1]))

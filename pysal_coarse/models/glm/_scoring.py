@@ -22,6 +22,7 @@ _RUNAWAY = 0.01
 _EXACT = 1e-6  # the last step, in standard errors
 _NEAR = 1e-3  # the same for a mean over sites, which converges slowly and is itself a quadrature
 _ROUNDING = 1e-12  # of the sum of the losses
+_ROWS_IN_CACHE = 2048
 
 
 class Means(NamedTuple):
@@ -50,6 +51,15 @@ class Update(NamedTuple):
     inverse: Floats
     on_dummies: Floats
     length: float
+
+
+def _weighted_products(columns: Floats, weights: Floats) -> Floats:
+    """Return X'WX, in blocks, which spares a copy of X."""
+    products = np.zeros((columns.shape[1], columns.shape[1]))
+    for first in range(0, len(columns), _ROWS_IN_CACHE):
+        rows = slice(first, first + _ROWS_IN_CACHE)
+        products += (columns[rows] * weights[rows, None]).T @ columns[rows]
+    return products
 
 
 class Scoring:
@@ -91,12 +101,12 @@ class Scoring:
 
     def regress(self, basis: Floats, weights: Floats, residuals: Floats) -> Update:
         """Solve the weighted least squares."""
-        weighted, effects = basis * weights[:, None], self.design.effects
-        information, score = weighted.T @ basis, weighted.T @ residuals
+        weighted, effects = weights * residuals, self.design.effects
+        information, score = _weighted_products(basis, weights), weighted @ basis
         on_dummies: Floats = np.empty((0, len(score) + 1))
         explained = 0.0
         if effects is not None:
-            sums, own = effects.dummies.T @ weighted, effects.dummies.T @ (weights * residuals)
+            sums, own = (effects.dummies.T * weights) @ basis, effects.dummies.T @ weighted
             on_dummies = effects.weighted(weights).solve(np.column_stack([sums, own]))
             information = information - sums.T @ on_dummies[:, :-1]
             score, explained = score - sums.T @ on_dummies[:, -1], own @ on_dummies[:, -1]
