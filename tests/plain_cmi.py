@@ -8,6 +8,7 @@ for no trapped chain.
 import itertools
 
 import numpy as np
+from scipy import stats
 from scipy.optimize import minimize_scalar
 from scipy.special import softmax
 
@@ -223,8 +224,12 @@ class Plain:
     def warm_up(self, pools, rng):
         """Step 9: return a chain's last map, and the evidence of its later rounds."""
         xy = np.vstack([self.located_xy, *(rng.choice(pool) for pool in pools[self.p :])])
-        rounds, evidence = int(np.clip(round(6 * self.n / self.p), 6, 30)), []
-        for turn in range(rounds):
+        rounds, evidence, path = int(np.clip(round(8 * self.n / self.p), 6, 30)), [], []
+        for turn in range(4 * rounds):
+            if turn >= rounds:
+                line = stats.linregress(range(turn // 3, turn), path[turn // 3 :])
+                if abs(line.slope) <= 2.5 * line.stderr:
+                    break
             gaps = np.array([self.gaps(xy, i, rng.choice(pools[i], 12)) for i in range(self.p)])
             if turn == 0:
                 variance = self.variance(gaps)
@@ -235,12 +240,13 @@ class Plain:
             chances, laws = self.posteriors(*evidence[-1])
             prior = laws[rng.choice(len(laws), p=chances)][0]
             self.sweep(xy, pools, self.mean(*evidence[-1][:2], prior, centre), rng)
-        return xy, evidence[rounds // 2 :]
+            path.append(self.durbin(self.products(xy), lagged_x=False)[0])
+        return xy, [np.mean(each, axis=0) for each in zip(*evidence[len(path) // 2 :], strict=True)]
 
     def impute(self, pools, rng, count=20):
         """Step 10: yield the imputed maps. ``pools`` holds each row's candidate sites."""
         ends = [self.warm_up(pools, rng) for _ in range(2)]
-        evidence = [np.mean(each, axis=0) for each in zip(*ends[0][1], *ends[1][1], strict=True)]
+        evidence = [(a + b) / 2 for a, b in zip(ends[0][1], ends[1][1], strict=True)]
         score, information, variance, products = evidence
         (chances, laws), scores = self.posteriors(*evidence), self.scores(products)
         moved = scores.T @ information

@@ -56,3 +56,17 @@ def test_mixing_of_known_chains(rng):
     assert size[0] == pytest.approx(16_000 * 0.2 / 1.8, rel=0.2)
     chains[0] += 3
     assert mixing(chains)[0][0] > 1.2
+
+
+def test_a_large_map_warms_up_until_rho_has_settled():
+    # Where x tells nothing of place, eight rounds leave rho too low by 0.03.
+    design = pc.study.scenario("A").replace(n=20_000, bandwidth=0.0625, hexagon_side=0.5)
+    options = {"bandwidth": design.bandwidth, "islands": "zero"}
+    whole = design.simulate(0, hide=False)[0]
+    full = pc.fit("y ~ x1 + x2", whole, method="ncm", engine="sparse", **options)
+    data, regions = design.simulate(0)
+    model = pc.fit("y ~ x1 + x2", data, region="region", regions=regions, seed=0, **options)
+    assert model.rho == pytest.approx(full.rho, abs=0.018)
+    ends = model.trace.query("warmup").groupby("chain")["iteration"].max()
+    assert ends.nunique() == 1
+    assert ends.iloc[0] > 8

@@ -86,7 +86,8 @@ class CalibratedMI(Estimator):
         By default 20, or 6 where at most 2% of the rows are coarsened.
     n_rounds : int, optional
         Rounds of learning and moving in each imputation, after a shared warm-up that
-        grows in proportion. By default 2, or 1 from 5,000 coarsened rows.
+        grows in proportion, and goes on while rho has a trend. By default 2, or 1
+        from 5,000 coarsened rows.
     seed, n_jobs, progress
         As in :func:`fit`.
 

@@ -100,16 +100,27 @@ def _variance(gaps: Floats) -> Floats:
     return (variance + constants.VARIANCE_FLOOR) * max(constants.FEW_CASES / len(gaps), 1.0) ** 2
 
 
+def _has_trend(path: list[float]) -> bool:
+    """Tell whether rho still rises or falls over the last two thirds of the rounds."""
+    later = np.array(path[len(path) // 3 :])
+    if later.size < 3 or np.ptp(later) == 0:
+        return False
+    explained = np.corrcoef(np.arange(later.size), later)[0, 1] ** 2
+    return bool(explained * (later.size - 2) > constants.TREND**2 * (1 - explained))
+
+
 def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
-    """Bring a chain from the intensity to its equilibrium."""
+    """Bring a chain from the intensity to its equilibrium, in ``rounds`` or more."""
     rng, features, around = stream(seed, "warm", number), model.features, model.around
     chain, path = Chain(model.layout, rng), []
     found: list[Evidence] = []
     eta = surrogate = model.centre(None)
     effort, products = effort_for(chain.site.size), Durbin.products(chain.state)
     # The cases take turns, so that the average over rounds hears each of them alike.
-    queue = np.resize(rng.permutation(model.cases), (rounds, cases_per_round(model.cases.size)))
-    for turn, cases in enumerate(np.sort(queue)):
+    shape = (constants.LONGEST_WARM_UP * rounds, cases_per_round(model.cases.size))
+    for turn, cases in enumerate(map(np.sort, np.resize(rng.permutation(model.cases), shape))):
+        if turn >= rounds and not _has_trend(path):
+            break
         sites = model.setting.alternatives(cases, alternatives_for(cases.size), rng)
         gaps = chain.contrast(around.nearest, around.spacing, cases, sites, features.position)
         if turn == 0:
@@ -132,7 +143,7 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
         effort = effort_for(chain.site.size, acceptance)
         if model.durbin is not None:
             path.append(model.durbin.fit(products, lagged_x=False).rho)
-    return Warm(chain.site, chain.surrogate, Evidence.mean(found[rounds // 2 :]), path, effort)
+    return Warm(chain.site, chain.surrogate, Evidence.mean(found[len(found) // 2 :]), path, effort)
 
 
 def _without_trapped(model: Calibration, ends: list[Warm]) -> list[Warm]:

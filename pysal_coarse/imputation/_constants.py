@@ -46,8 +46,10 @@ STUCK_TRIES_IN_ALL = 250_000  # only large problems then go without that many
 # The run
 CHAINS = 2  # to warm up; a fixed number, so that n_jobs changes nothing
 BRANCHES = 4  # to impute; also fixed, and enough to keep four cores busy
-WARM_UP = (6, 5)  # over the located share, and on a large map; a round learns about that share
+WARM_UP = (8, 5)  # the least rounds, times the located share; and on a large map
 WARM_UP_ROUNDS = (6, 30)  # at least three to average, and a bound on the time
+TREND = 2.5  # standard errors of rho's slope over the rounds, past which a warm-up goes on
+LONGEST_WARM_UP = 4  # times the least; where x tells nothing of place, large maps need that
 TRAPPED = (4.0, 0.1)  # times chance, and for each row: what a fifth more variance would cost
 IMPUTATIONS = 20  # their Monte Carlo error is then about a seventh of a standard error
 ROUNDS = (2, 1)  # for an imputation, and on a large map; in the second, rows follow each other

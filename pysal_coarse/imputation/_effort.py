@@ -23,7 +23,7 @@ def _size(n_moving: int) -> int:
 
 
 class Schedule(NamedTuple):
-    """The number of imputations, of rounds before the first, and of rounds for each."""
+    """The number of imputations, the least of rounds before the first, and the rounds for each."""
 
     imputations: int
     warm_up: int

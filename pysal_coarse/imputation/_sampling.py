@@ -135,11 +135,11 @@ def _impute(
     seed: int,
     number: int,
 ) -> tuple[list[Ints], list[float]]:
-    """Continue a warm chain; return its share of the imputations, and its path."""
+    """Continue a warm chain; return its share of the imputations, and rho from its end on."""
     rng = stream(seed, "impute", number)
     start, durbin = starts[number % len(starts)], model.durbin
     assert durbin is not None
-    chain, sites, path = Chain(model.layout, rng, start.site), [], [*start.path]
+    chain, sites, path = Chain(model.layout, rng, start.site), [], start.path[-1:]
     chain.surrogate, products = start.surrogate, Durbin.products(chain.state)
     scores = model.scores(durbin.fit(evidence.products))
     for _ in range(number, schedule.imputations, constants.BRANCHES):
@@ -157,9 +157,19 @@ def _impute(
     return sites, path
 
 
-def _drift(paths: list[list[float]], warm_up: int, std_err: float) -> tuple[float, bool]:
+def _trace(starts: list[Warm], paths: list[list[float]]) -> pd.DataFrame:
+    """Tabulate each branch's rho by round, numbered so that the warm-ups end together."""
+    end, rows = max(len(start.path) for start in starts), []
+    for branch, path in enumerate(paths):
+        warm_up = starts[branch % len(starts)].path
+        for number, rho in enumerate([*warm_up, *path[1:]], start=end - len(warm_up) + 1):
+            rows.append((branch, number, rho, number <= end))
+    return pd.DataFrame(rows, columns=["chain", "iteration", "rho", "warmup"])
+
+
+def _drift(paths: list[list[float]], std_err: float) -> tuple[float, bool]:
     """Return how far rho moved between the halves of the run, and whether that is too far."""
-    kept = np.array([path[warm_up - 1 : min(map(len, paths))] for path in paths])
+    kept = np.array([path[: min(map(len, paths))] for path in paths])
     half, scale = kept.shape[1] // 2, np.hypot(std_err, kept.std())
     change = (kept[:, -half:].mean(axis=1) - kept[:, :half].mean(axis=1)) / scale
     # The branches are too few to measure their own noise: allow for the spread of one draw.
@@ -188,10 +198,11 @@ def draw_places(
     paths = [path for _, path in branches]
     assert model.durbin is not None
     std_err = model.durbin.fit(evidence.products, lagged_x=False).rho_std_err
-    drift, unsettled = _drift(paths, schedule.warm_up, std_err)
+    drift, unsettled = _drift(paths, std_err)
+    warm_up = max(len(start.path) for start in starts)
     description = (
         f"{schedule.imputations} imputations, each after {schedule.rounds} more "
-        f"round{'s' * (schedule.rounds > 1)} of moving the rows ({schedule.warm_up} to warm up)"
+        f"round{'s' * (schedule.rounds > 1)} of moving the rows ({warm_up} to warm up)"
     )
     converged = not unsettled and schedule.rounds >= plan(locations).rounds
     if not converged:
@@ -200,10 +211,5 @@ def draw_places(
             f"dependence still moved {drift:+.2f} standard errors. Raise n_rounds."
         )
         notes.append(warn(message, ConvergenceWarning))
-    rows = [
-        (chain, step + 1, rho, step < schedule.warm_up)
-        for chain, path in enumerate(paths)
-        for step, rho in enumerate(path)
-    ]
-    trace = pd.DataFrame(rows, columns=["chain", "iteration", "rho", "warmup"])
+    trace = _trace(starts, paths)
     return Imputed(places, trace, description, {"drift": drift}, converged, tuple(notes))
