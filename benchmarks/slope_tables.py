@@ -19,6 +19,7 @@ VARIABLES = {
     "np.log(deep / 150)": "log depth",
     "I(np.log(deep / 150) ** 2)": "its square",
     "to_pump": "distance",
+    "age": "Age",
 }
 SETS = {"pacific_cod": "Cod", "snow_cholera": "Cholera"}
 SIMULATED, REAL = "{bias_pct:+.1f}% ({coverage_pct:.0f})", "{gap_pct:.1f}% ({held_pct:.0f})"
