@@ -8,7 +8,7 @@ from .._parallel import checkpoint
 from .._typing import Floats, Ints
 from .._warnings import warn
 from ..models.algebra._directed import DirectedMatrix
-from ._distinct import by_strips, distinct_points
+from ._distinct import by_halves, distinct_points
 from ._links import BYTES_PER_LINK, MOST_LINKS
 from ._rule import Rule
 
@@ -102,7 +102,7 @@ class Nearest(Rule):
         """Return W for the points."""
         self._check_size(len(xy))
         points, point = distinct_points(xy)
-        order = by_strips(points)
+        order = by_halves(points)
         points, point = points[order], np.argsort(order)[point]
         links = _nearest_links(points, point, points, np.arange(len(points)), self.k)
         links.data /= self.k
