@@ -53,3 +53,16 @@ def models():
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def masks(monkeypatch):
+    """Collect the rows that each of holdout's masks hides, and fail its fits."""
+    seen = []
+
+    def record(problem, locations):
+        seen.append(~locations.located)
+        raise ValueError("skipped")
+
+    monkeypatch.setattr("pysal_coarse.study._holdout._hidden", record)
+    return seen

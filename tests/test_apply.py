@@ -11,8 +11,9 @@ import pysal_coarse as pc
 from pysal_coarse.results._spreg_tests import pool_chi_squares
 
 pytestmark = pytest.mark.filterwarnings("ignore:::spreg", "ignore:::libpysal")
-DATA, REGIONS = pc.study.SCENARIOS["A"].simulate(0)
-WHOLE = pc.study.SCENARIOS["A"].simulate(0, hide=False)[0]
+DESIGN = pc.study.scenario("A").replace(k=5, sigma2=0.25)  # so that instruments are strong
+DATA, REGIONS = DESIGN.simulate(0)
+WHOLE = DESIGN.simulate(0, hide=False)[0]
 THIRDS = (DATA.index % 3).tolist()
 
 

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pysal_coarse import _jit
+from pysal_coarse import _jit, _typing
 
 SCRIPT = """
 import pysal_coarse as pc
@@ -30,7 +30,8 @@ def test_only_a_first_fit_says_that_it_compiles(tmp_path):
 def test_a_change_in_a_helpers_file_alone_is_compiled_anew(tmp_path):
     package = tmp_path / "loops"
     package.mkdir()
-    shutil.copy(_jit.__file__, package)
+    for module in (_jit, _typing):
+        shutil.copy(module.__file__, package)
     (package / "_loop.py").write_text(
         "from ._jit import compiled\nfrom ._helper import helper\n"
         "@compiled\ndef loop(): return helper()"

@@ -41,16 +41,15 @@ def test_other_models_under_k_nearest(check, name, column):
     assert found.table.index.tolist() == ["CalibratedMI", "CIP", "SREM"]
     assert found.table[column].notna().all()
     assert pc.plot.holdout(found, ax=Figure().add_subplot()).has_data()
-    with pytest.raises(ValueError, match="method='cmi'"):
+    with pytest.raises(ValueError, match="leave method= out"):
         check(model=name, methods=["fullml"])
 
 
-def test_buildings_are_hidden_whole(check, whole, monkeypatch):
-    masks = []
-    monkeypatch.setattr(_holdout, "_refit", lambda *given: masks.append(given[-1][0]) or ["none"])
+def test_buildings_are_hidden_whole(check, whole, masks):
     flats = pd.concat([whole, whole.assign(y=whole["y"] + whole["x1"])], ignore_index=True)
     with pytest.warns(pc.CoarseWarning, match="failed"):
         check(data=flats, methods=["cip"], pattern="building")
+    assert masks
     assert all(np.array_equal(*mask.reshape(2, -1)) and mask.sum() == 200 for mask in masks)
     with pytest.raises(ValueError, match="Did you mean 'block'"):
         check(pattern="blocks")

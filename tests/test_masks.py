@@ -281,15 +281,16 @@ def test_simex_follows_the_line_back_to_no_mask(rule):
 
 
 def test_simex_comes_nearer_with_a_chosen_bandwidth_effects_and_a_regressor_of_place():
-    data, _ = pc.study.scenario("A").replace(n=1000).simulate(seed=0, hide=False)
-    data["kind"], mask = np.arange(len(data)) % 3, pc.mask.disc(0.25)
+    formula, mask, gaps = "y ~ x1 + x2 + east | kind", pc.mask.disc(0.25), []
     options = {"place": {"east": lambda x, y: x}, "seed": 0}
-    found = pc.fit(
-        "y ~ x1 + x2 + east | kind", mask.displace(data), mask=mask, n_refits=5, **options
-    )
-    full = pc.fit("y ~ x1 + x2 + east | kind", data, bandwidth=found.bandwidth, **options)
-    given, corrected, _ = found.mask_effect.iloc[-1]
-    assert abs(corrected - full.rho) < abs(given - full.rho)
+    for seed in range(4):  # under one mask, the fit as given can be near by luck
+        data, _ = pc.study.scenario("A").replace(n=1000).simulate(seed, hide=False)
+        data["kind"] = np.arange(len(data)) % 3
+        found = pc.fit(formula, mask.displace(data), mask=mask, n_refits=5, **options)
+        full = pc.fit(formula, data, bandwidth=found.bandwidth, **options)
+        gaps.append(found.mask_effect.iloc[-1, :2] - full.rho)
+    given, corrected = np.abs(gaps).mean(axis=0)
+    assert corrected < given
     assert found.bandwidth_profile["logll"].idxmax() == found.bandwidth
     assert found.u.mean() == pytest.approx(0, abs=0.1 * found.u.std())
 

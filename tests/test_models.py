@@ -104,8 +104,8 @@ def test_lag_x_passes_over_what_is_constant_within_regions(fit, data):
 @pytest.mark.parametrize(
     "choice", [{"model": "error"}, RULES[1], {"place": {"east": lambda x, y: x}}]
 )
-def test_the_narrow_methods_point_to_cmi(fit, data, method, choice):
-    with pytest.raises(ValueError, match="method='cmi'"):
+def test_the_narrow_methods_point_to_the_default(fit, data, method, choice):
+    with pytest.raises(ValueError, match="leave method= out"):
         fit(data, "y ~ x1" + " + east" * ("place" in choice), method=method, **choice)
 
 

@@ -200,12 +200,8 @@ def test_holdout(data, regions, models):
     )
 
 
-def test_holdout_hides_where_rows_are_really_coarsened(whole, regions, monkeypatch):
-    seen, west = [], whole["region"] < 8
-    monkeypatch.setattr(
-        "pysal_coarse.study._holdout._refit",
-        lambda *given: seen.append(given[-1][0]) or ["skipped"],
-    )
+def test_holdout_hides_where_rows_are_really_coarsened(whole, regions, masks):
+    west = whole["region"] < 8
     located = ~west | (whole.index % 2 == 0)
     options = {
         "region": "region",
@@ -216,7 +212,7 @@ def test_holdout_hides_where_rows_are_really_coarsened(whole, regions, monkeypat
     }
     with pytest.warns(pc.CoarseWarning, match="30 fits failed"):
         pc.holdout("y ~ x1", whole, located=located, n_masks=30, **options)
-    share = np.mean(seen, axis=0)
+    share = np.mean(masks, axis=0)
     assert share[west[located]].mean() == pytest.approx(0.5, abs=0.07)
     assert not share[~west[located]].any()
     with pytest.raises(ValueError, match="share="):
