@@ -27,8 +27,7 @@ from pysal_coarse import study
 from . import running
 
 REPLICATIONS, PAPER_REPLICATIONS = 200, 300
-MODEL_REPLICATIONS = 400  # the coefficients of lagged regressors are noisy
-TEST_REPLICATIONS = 1000  # 200 cannot tell a size of 3% from one of 5%
+TEST_REPLICATIONS = 500  # 200 cannot tell a size of 3% from one of 5%
 GROUPS = {"paper": ["ncm", "dme", "srem", "cip", "rem"], "ours": ["fullml", "cmi"]}
 BASE = study.scenario("A")
 STRESS = [
@@ -150,7 +149,7 @@ def main() -> None:
     }
     redrawn = {
         "layouts": (layout_estimates, REPLICATIONS),
-        "models": (model_estimates, MODEL_REPLICATIONS),
+        "models": (model_estimates, REPLICATIONS),
     }
     parser = running.parser(__doc__, [*GROUPS, *designs, *redrawn, *averaged])
     parser.add_argument("--replications", type=int, help="in place of each part's own number")

@@ -70,7 +70,12 @@ def simulated_tables(summary: pd.DataFrame) -> dict[str, str]:
     )
     stress = pd.concat([stress, pd.read_csv(STORE / "rivals.csv")])
     lagged = models.query("method == 'CalibratedMI' and quantity in ['theta1', 'theta2']")
-    place = place.replace({"method": LABELS})
+    place, devices = place.replace({"method": LABELS}), pd.read_csv(STORE / "devices.csv")
+    worth = {
+        "Design": devices["design"],
+        "Gap": devices["gap_on"].map("{:.3f}".format),
+        "Without it": devices.apply("{0.ratio:.2f} ({0.ratio_mcse:.2f})".format, axis=1),
+    }
     whole, relative = "{bias:+.3f} / {rmse:.3f} / {coverage_pct:.0f}", "{bias_pct:+.1f} / "
     return {
         "paper bias": by_method(both, "{bias_pct:.1f} ({bias_pct_paper:.1f})"),
@@ -79,6 +84,7 @@ def simulated_tables(summary: pd.DataFrame) -> dict[str, str]:
             summary[summary["method"].isin(ORDER[:3])],
             relative + "{rmse_pct:.2f} / {coverage_pct:.0f}",
         ),
+        "devices": markdown(pd.DataFrame(worth).set_index(devices["off"]), "Device"),
         "stress": by_method(stress, whole),
         "layouts": by_method(pd.read_csv(STORE / "layouts.csv"), whole),
         "models": by_method(models, "{bias:+.3f} / {coverage_pct:.0f}"),
