@@ -5,6 +5,7 @@ import functools
 import numbers
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any, Self, TypeVar
@@ -153,7 +154,9 @@ class Workers:
         return_as = "generator" if streams else "list"
         try:
             spread = joblib.Parallel(self._n_jobs, prefer=self._prefer, return_as=return_as)
-            yield from spread(joblib.delayed(_run)(task, item, stop) for item in items)
+            # shapely and pandas change the filters for a moment, which among threads can last.
+            with warnings.catch_warnings():
+                yield from spread(joblib.delayed(_run)(task, item, stop) for item in items)
         finally:
             stop.set()
 

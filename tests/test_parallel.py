@@ -1,5 +1,6 @@
 import os
 import threading
+import warnings
 
 import joblib
 import pytest
@@ -41,3 +42,19 @@ def test_an_error_stops_the_other_threads():
     with pytest.raises(ZeroDivisionError), Workers(2, False) as workers:
         workers.map(task, range(2))
     assert stopped.wait(30)
+
+
+def test_threads_leave_the_warning_filters_as_they_were():
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def silence(is_first):  # the second restores what the first had set
+        assert is_first or first_in.wait(10)
+        with warnings.catch_warnings(action="ignore"):
+            (first_in if is_first else second_in).set()
+            assert (second_in if is_first else first_out).wait(10)
+        first_out.set()
+
+    before = list(warnings.filters)
+    with Workers(2, False) as workers:
+        workers.map(silence, [True, False])
+    assert warnings.filters == before
