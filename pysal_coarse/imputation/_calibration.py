@@ -112,8 +112,7 @@ def _has_trend(path: list[float]) -> bool:
 def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     """Bring a chain from the intensity to its equilibrium, in ``rounds`` or more."""
     rng, features, around = stream(seed, "warm", number), model.features, model.around
-    chain, path = Chain(model.layout, rng), []
-    found: list[Evidence] = []
+    chain, path, found = Chain(model.layout, rng), list[float](), list[Evidence]()
     eta = surrogate = model.centre(None)
     effort, products = effort_for(chain.site.size), Durbin.products(chain.state)
     # The cases take turns, so that the average over rounds hears each of them alike.

@@ -119,7 +119,8 @@ def find_points(data: gpd.GeoDataFrame, located: Any = None, radii: Floats | Non
             f"located marks {name_rows(data.index, marked & ~has_point)} as located, "
             "but they have no point. Mark them False, or give them coordinates."
         )
-    shapes = np.where(is_area, geometry, None)
+    shapes = np.full(len(geometry), None)
+    shapes[is_area] = geometry[is_area]
     is_near = has_point & (radii > 0) & (True if marked is None else ~marked)
     given_xy, xy[is_near] = np.where(is_near[:, None], xy, np.nan), np.nan
     return Points(xy, has_point & ~is_near, shapes, given_xy, np.where(is_near, radii, np.nan))
