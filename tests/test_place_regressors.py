@@ -121,8 +121,9 @@ def test_a_raster_too_large_for_memory_is_read_by_windows(tmp_path):
     ("place", "error", "message"),
     [
         ({"g": lambda x, y: 1.0}, ValueError, r"place\['g'\].*one value for each point"),
-        ({"g": lambda x, y: np.column_stack([x, y])}, ValueError, r"returned the shape \(\d+, 2\)"),
-        ({"g": lambda x, y: x[1:]}, ValueError, "one value for each point"),
+        # The function gets the 600 located points, and one centroid for each of 7 departments.
+        ({"g": lambda x, y: np.column_stack([x, y])}, ValueError, r"shape \(607, 2\)"),
+        ({"g": lambda x, y: x[1:]}, ValueError, r"shape \(606,\)"),
         ({"g": lambda x, y: None}, ValueError, "returned None"),
         ({"g": lambda xy: xy}, ValueError, "two arrays"),
         ({"g": lambda x, y: x - x.mean()}, ValueError, "changes with the other points"),

@@ -174,7 +174,7 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
         fitted = np.arange(self.n) if estimate.draws.rows is None else estimate.draws.rows
         given = self._problem.source.position
         positions = fitted if given is None else given[fitted]
-        order = np.argsort(positions, kind="stable")
+        order = np.arange(self.n) if given is None else np.argsort(positions)
         self._positions = positions[order]
         lagged = [] if rows.lagged_x is None else [rows.lagged_x]
         self.y = y[order, None]
