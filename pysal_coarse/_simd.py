@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import config, extending, types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 Vector: TypeAlias = Any
@@ -141,14 +142,19 @@ def at_most(typing: Any, left: Any, right: Any) -> Any:
     return types.int64(left, left), emit
 
 
-@_intrinsic(lambda bits: (bits & -bits).bit_length() - 1)
-def lowest_bit(typing: Any, bits: Any) -> Any:
-    """Return the position of the lowest bit that is set."""
+@_intrinsic(lambda table, row: None)
+def prefetch(typing: Any, table: Any, row: Any) -> Any:
+    """Start to bring the beginning of a row of any array into the cache, without waiting."""
 
-    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return builder.cttz(given[0], ir.IntType(1)(0))
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        array = context.make_array(table)(context, builder, given[0])
+        offset = builder.mul(given[1], builder.extract_value(array.strides, 0))
+        address = cgutils.pointer_add(builder, array.data, offset, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # read, keep, data
 
-    return types.int64(types.int64), emit
+    return types.none(table, types.int64), emit
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

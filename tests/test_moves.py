@@ -25,8 +25,8 @@ from pysal_coarse.imputation._posterior import Evidence, Prior
 from pysal_coarse.imputation._sampling import _determinant_share
 from pysal_coarse.imputation._setting import Setting, lay_out
 from pysal_coarse.sampler import _terms as t
-from pysal_coarse.sampler import _tree
 from pysal_coarse.sampler._markov import Chain
+from pysal_coarse.weights import _tree
 from pysal_coarse.weights._choice import make_rule
 from pysal_coarse.weights._grid import Neighbours
 
@@ -79,15 +79,18 @@ def test_boxes_in_single_precision_miss_no_unit(seed, spacing, apart):
     rng = np.random.default_rng(seed)
     xy = spacing * rng.integers(15, size=(300, 2)) + apart * rng.integers(2, size=(300, 1))
     squares = ((xy[:, None] - xy) ** 2).sum(axis=2)
-    tree = _tree.make_tree(xy, *_tree.assign_leaves(xy, xy))
+    tree = _tree.make_tree(xy)
     tree.reach[:] = np.sort(squares)[np.arange(300), rng.integers(9, size=300)]
-    _tree.rebuild(tree, xy)
+    _tree.tighten(tree, xy)
     found = Neighbours(np.empty(301, np.int32), np.empty(301))
     for unit in range(0, 300, 7):
         limit = np.sort(squares[unit])[5]
         count = gather(tree, xy, *xy[unit], limit, found)
         expected = np.flatnonzero(squares[unit] <= np.maximum(limit, tree.reach))
-        assert sorted(found.unit[:count]) == expected.tolist()
+        units, distances = found.unit[:count], found.value[:count]
+        np.testing.assert_array_equal(distances, squares[unit, units])
+        within = distances <= np.maximum(limit, tree.reach[units])
+        assert sorted(units[within]) == expected.tolist()
 
 
 def test_sparsity_stands_in_for_the_determinant(rng):

@@ -127,4 +127,4 @@ def lay_out(
         describe(xy, own, around.nearest, around.spacing, local_means)
     sites = SiteTable(xy, local_means, columns.unit_factor, columns.site_factor, columns.mixing)
     pool = np.ascontiguousarray(setting.pool[setting.n_fixed :])
-    return Layout(own, pool, sites, moves_for(rule, xy[start], xy), columns.y_loadings)
+    return Layout(own, pool, sites, moves_for(rule, xy[start]), columns.y_loadings)

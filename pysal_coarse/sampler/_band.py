@@ -7,7 +7,7 @@ import numpy as np
 
 from .._jit import inlined, shared, unsigned
 from .._simd import Vector, element, store
-from .._typing import Floats, Ints
+from .._typing import Floats
 from ..weights import _grid
 from ..weights._band import Band
 from ..weights._grid import Grid, Neighbours
@@ -30,12 +30,12 @@ class BandIndex(NamedTuple):
 class BandMoves:
     """Builds and maintains the index of a chain."""
 
-    def __init__(self, rule: Band, map_xy: Floats, site_xy: Floats) -> None:
+    def __init__(self, rule: Band, map_xy: Floats) -> None:
         table = np.empty(0) if rule.kernel.is_uniform else rule.kernel.table()
         self._kernel = np.append(table, table[-1:]) / table[:1].sum()
         self._bandwidth = rule.bandwidth
 
-    def index(self, xy: Floats, site: Ints, n_moving: int) -> BandIndex:
+    def index(self, xy: Floats, n_moving: int) -> BandIndex:
         """Return the index of the units at ``xy``, of which the last will move."""
         grid, found = _grid.make_grid(xy, self._bandwidth, n_moving)
         return BandIndex(grid, found, self._kernel, np.zeros((len(xy), WIDTH), np.float32))
@@ -109,7 +109,7 @@ def _lift(index: BandIndex, state: State, unit: int, touched: Touched) -> int:
 
 
 @SETTLE.register(BandIndex)
-def _settle(index: BandIndex, state: State, unit: int, site: int, touched: Touched) -> int:
+def _settle(index: BandIndex, state: State, unit: int, touched: Touched) -> int:
     count = _link(index, state, unit, 1.0, touched)
     _grid.drop(index.grid, unit, state.xy[unit, 0], state.xy[unit, 1])
     return count
@@ -117,7 +117,7 @@ def _settle(index: BandIndex, state: State, unit: int, site: int, touched: Touch
 
 @PROBE.register(BandIndex)
 def _probe(
-    index: BandIndex, state: State, site: int, x: float, y: float, own: Vector, touched: Touched
+    index: BandIndex, state: State, x: float, y: float, own: Vector, touched: Touched
 ) -> int:
     found, sums = index.found, filled(0)
     count = neighbours(index, x, y, found)

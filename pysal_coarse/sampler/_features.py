@@ -119,7 +119,7 @@ def contrast(
             own = own_at(state, sites, unit, site)
             for row in range(N_ROWS):
                 store(room, row, filled(0))
-            count = probe(index, state, site, sites.xy[site, 0], sites.xy[site, 1], own, touched)
+            count = probe(index, state, sites.xy[site, 0], sites.xy[site, 1], own, touched)
             _add_changes(state, own, touched, count, room)
             add_outer(room, OWN_OWN, own, own)
             local_means, row = sites.local_means, len(SCALES) * site
@@ -132,4 +132,4 @@ def contrast(
             for f in range(wanted.size):
                 value = room[unsigned(wanted[f] >> 3), unsigned(wanted[f] & 7)]
                 out[i, last if a < 0 else a, f] = value if a < 0 else value - out[i, last, f]
-        settle(index, state, unit, unit, touched)
+        settle(index, state, unit, touched)

@@ -50,10 +50,10 @@ class Layout:
         return len(self.own) - len(self.pool)
 
 
-def moves_for(rule: Any, map_xy: Floats, site_xy: Floats) -> BandMoves | NearestMoves:
+def moves_for(rule: Any, map_xy: Floats) -> BandMoves | NearestMoves:
     """Prepare a rule's moves, for maps that look like ``map_xy``."""
     assert isinstance(rule, Rule)
-    return (BandMoves if rule.k is None else NearestMoves)(rule, map_xy, site_xy)  # type: ignore[arg-type]
+    return (BandMoves if rule.k is None else NearestMoves)(rule, map_xy)  # type: ignore[arg-type]
 
 
 class Chain:
@@ -81,7 +81,7 @@ class Chain:
             np.zeros(n, np.float32),
             (residual, fitted),
         )
-        self._index = layout.moves.index(self.state.xy, at, len(self.site))
+        self._index = layout.moves.index(self.state.xy, len(self.site))
         self._touched = Touched(
             np.zeros(n + 1, np.int32),
             np.empty((n + 1, WIDTH), np.float32),
@@ -126,7 +126,15 @@ class Chain:
         layout.moves.tidy(self._index, state.xy, len(self.site))  # type: ignore[arg-type]
         _sweep.rescore(state, table)
         more = np.broadcast_to(extra, self.site.shape).astype(np.int64)
-        proposals = _sweep.Proposals(self.site, layout.pool, self.surrogate, tries, steps, more)
+        proposals = _sweep.Proposals(
+            self.site,
+            layout.pool,
+            self.surrogate,
+            tries,
+            steps,
+            more,
+            np.empty(tries * steps + more.max(), np.int64),
+        )
         shared = (self._index, state, layout.sites, table, proposals, self._touched, self._pointers)
         accepted = 0
         for first, last in self._ranges(len(self.site), tries + int(more.mean()) + 2):

@@ -14,9 +14,9 @@ from scipy.spatial import KDTree
 from .._jit import inlined, shared, signed, unsigned
 from .._simd import Vector, element, store
 from .._typing import Floats, Ints
+from ..weights import _tree
 from ..weights._grid import Neighbours
 from ..weights._rule import Rule
-from . import _tree
 from ._neighbours import ADD_UP, LIFT, PROBE, SETTLE, Touched
 from ._terms import CONSTANT, WIDTH, State, filled, load
 
@@ -30,7 +30,6 @@ class NearestIndex(NamedTuple):
     tree: _tree.BoxTree
     k: int
     typical: float
-    site_leaf: Ints
     inside: Floats
     tied: Floats
     radii: Floats
@@ -45,7 +44,7 @@ class NearestIndex(NamedTuple):
 class NearestMoves:
     """Builds and maintains the index of a chain."""
 
-    def __init__(self, rule: Rule, map_xy: Floats, site_xy: Floats) -> None:
+    def __init__(self, rule: Rule, map_xy: Floats) -> None:
         assert rule.k is not None
         if rule.k >= len(map_xy) - 1:  # the others could not find k neighbours while one moves
             raise ValueError(
@@ -53,20 +52,18 @@ class NearestMoves:
                 "other wherever it lies, so there is no place to impute. Use a smaller k."
             )
         self._k = rule.k
-        self._site_leaf, self._first_leaf = _tree.assign_leaves(map_xy, site_xy)
         sample = map_xy[:: 1 + len(map_xy) // 1000]
         kth = KDTree(map_xy, balanced_tree=False).query(sample, k=[rule.k + 1])[0]
         self._typical = float(np.median(kth[kth > 0])) ** 2 if kth.any() else 1.0
 
-    def index(self, xy: Floats, site: Ints, n_moving: int) -> NearestIndex:
-        """Return the index of the units at ``xy``, which are these sites."""
+    def index(self, xy: Floats, n_moving: int) -> NearestIndex:
+        """Return the index of the units at ``xy``."""
         n, room = len(xy), self._k + _SPARE + 1
         found, searched = (Neighbours(np.empty(n + 1, np.int32), np.empty(n + 1)) for _ in range(2))
         return NearestIndex(
-            _tree.make_tree(xy, self._site_leaf[site], self._first_leaf),
+            _tree.make_tree(xy),
             self._k,
             self._typical,
-            self._site_leaf,
             np.zeros((n, WIDTH), np.float32),
             np.zeros((n, WIDTH), np.float32),
             np.zeros((n, 2)),
@@ -80,35 +77,11 @@ class NearestMoves:
 
     def tidy(self, index: NearestIndex, xy: Floats, n_moving: int) -> None:
         """Tighten the tree."""
-        _tree.rebuild(index.tree, xy)
+        _tree.tighten(index.tree, xy)
 
     def work(self, index: NearestIndex) -> float:
         """Estimate the units that one search visits."""
         return 6.0 * index.k
-
-
-@shared
-def _enclose(
-    index: NearestIndex, xy: Floats, x: float, y: float, leaf: int, rank: int, found: Neighbours
-) -> int:
-    """Gather at least the ``rank`` nearest units, and sort their distances in ``smallest``."""
-    smallest, first = index.smallest, index.tree.head[leaf]
-    limit = index.tree.reach[first] if first >= 0 else 0.0
-    limit = limit * rank / (index.k + 1) if limit > 0 else index.typical / 16
-    while True:
-        count = _tree.gather(index.tree, xy, x, y, limit, found)
-        for position in range(rank):
-            smallest[position] = np.inf
-        for item in range(count):
-            square = found.value[item]
-            # An insertion without branches, whose outcome could not be predicted.
-            before = 0.0
-            for position in range(np.uint64(rank)):
-                held, new = smallest[position], before if before > square else square
-                smallest[position], before = held if held < new else new, held
-        if smallest[rank - 1] <= limit:
-            return count
-        limit = min(smallest[rank - 1], 4 * limit)
 
 
 @inlined
@@ -128,18 +101,14 @@ def _write(
 
 
 @inlined
-def _split(
-    state: State, units: Ints, squares: Floats, count: int, skip: int, kth: float
-) -> tuple[Vector, Vector, float]:
-    """Sum the values inside the k-th distance and at it; find the last distance inside."""
-    inside, tied, inner = filled(0), filled(0), 0.0
-    for item in range(count):
-        square, values = squares[item], load(state.own, unsigned(units[item]))
-        counts = units[item] != skip
-        inside = inside + values * np.float32(counts & (square < kth))
-        tied = tied + values * np.float32(counts & (square == kth))
-        inner = max(inner, square if square < kth else 0.0)
-    return inside, tied, inner
+def _split(state: State, found: Neighbours, count: int, kth: float) -> tuple[Vector, Vector]:
+    """Sum the values of the units found inside the k-th distance, and of those at it."""
+    inside, tied = filled(0), filled(0)
+    for item in range(np.uint64(count)):
+        square, values = found.value[item], load(state.own, unsigned(found.unit[item]))
+        inside = inside + values * np.float32(square < kth)
+        tied = tied + values * np.float32(square == kth)
+    return inside, tied
 
 
 @inlined
@@ -159,6 +128,18 @@ def _keep(
 
 
 @inlined
+def _sum_list(index: NearestIndex, state: State, unit: int) -> None:
+    """Compute a unit's sums from its list, which must hold k units."""
+    listed, distance = index.listed[unsigned(unit)], index.distance[unsigned(unit)]
+    kth, inside, tied, inner, at = distance[index.k - 1], filled(0), filled(0), 0.0, 0
+    while distance[at] < kth:
+        inside, inner, at = inside + load(state.own, unsigned(listed[at])), distance[at], at + 1
+    while (at < index.length[unit]) & (distance[at] == kth):
+        tied, at = tied + load(state.own, unsigned(listed[at])), at + 1
+    _keep(index, state, unit, inside, tied, kth, inner)
+
+
+@inlined
 def _enlist(index: NearestIndex, unit: int, other: int, square: float) -> None:
     at = signed(index.length[unit])
     index.length[unit] += 1
@@ -171,23 +152,36 @@ def _enlist(index: NearestIndex, unit: int, other: int, square: float) -> None:
 
 @shared
 def _search(index: NearestIndex, state: State, unit: int, found: Neighbours) -> int:
-    """Find the neighbours of a unit that is in the tree, and list them.
+    """Find and list the neighbours of a unit that is out of the tree, and put it in.
 
     Return the count of the units ``found``, among which are all that reach this one.
     """
-    tree, xy, k = index.tree, state.xy, index.k
-    rank = max(min(k + _SPARE + 1, xy.shape[0] - 1), k + 1)  # the unit itself is one
-    count = _enclose(index, xy, xy[unit, 0], xy[unit, 1], signed(tree.leaf[unit]), rank, found)
-    kth, reach = index.smallest[k], index.smallest[rank - 1]
-    inside, tied, inner = _split(state, found.unit, found.value, count, unit, kth)
-    _keep(index, state, unit, inside, tied, kth, inner)
-    index.length[unit], tree.reach[unit] = 0, reach
-    if reach > kth:
-        for item in range(count):
-            if found.value[item] < reach and found.unit[item] != unit:
-                _enlist(index, unit, found.unit[item], found.value[item])
-    _tree.widen(tree, xy, unit)
+    tree, xy, k, distance = index.tree, state.xy, index.k, index.distance[unit]
+    rank = min(k + _SPARE, xy.shape[0] - 2)  # another unit may be off the map
+    count = _tree.enclose(tree, xy, xy[unit, 0], xy[unit, 1], rank, found, distance)
+    _tree.name_nearest(found, count, distance, rank, index.listed[unit])
+    kth, reach, length = distance[k - 1], distance[rank - 1], rank
+    while length and distance[length - 1] == reach:
+        length -= 1
+    index.length[unit], tree.reach[unit] = length if length >= k else 0, reach
+    inside, tied = _split(state, found, count, kth)
+    _keep(index, state, unit, inside, tied, kth, _last_below(distance, kth))
+    _tree.insert(tree, xy, unit)
     return count
+
+
+@inlined
+def _search_again(index: NearestIndex, state: State, unit: int) -> None:
+    _tree.remove(index.tree, unit)
+    _search(index, state, signed(unit), index.searched)
+
+
+@inlined
+def _last_below(distance: Floats, kth: float) -> float:
+    at = 0
+    while distance[at] < kth:
+        at += 1
+    return distance[at - 1] if at else 0.0
 
 
 @shared
@@ -203,7 +197,7 @@ def _update(
         if square == kth and stays:  # a stack costs no search for each of its rows
             _keep(index, state, unit, inside, tied, kth, index.radii[unit, _INNER])
         else:
-            _search(index, state, unit, index.searched)
+            _search_again(index, state, unit)
         return
     if square >= index.tree.reach[unit]:
         return
@@ -220,13 +214,9 @@ def _update(
             kept += listed[unit, item] != other
         index.length[unit] = kept
     if index.length[unit] < k:
-        _search(index, state, unit, index.searched)
+        _search_again(index, state, unit)
     elif square <= kth:
-        kth = distance[unit, k - 1]
-        inside, tied, inner = _split(
-            state, listed[unit], distance[unit], index.length[unit], -1, kth
-        )
-        _keep(index, state, unit, inside, tied, kth, inner)
+        _sum_list(index, state, unit)
 
 
 @shared
@@ -240,7 +230,7 @@ def _announce(
     found, changed = index.found, 0
     for item in range(count):
         j, square = signed(found.unit[item]), found.value[item]
-        if j != unit and square <= index.tree.reach[j]:
+        if square <= index.tree.reach[j]:
             touched.unit[changed] = j
             changed += square <= index.radii[j, _KTH]
             _update(index, state, j, unit, square, sign)
@@ -249,7 +239,7 @@ def _announce(
 
 @ADD_UP.register(NearestIndex)
 def _add_up(index: NearestIndex, state: State, unit: int) -> None:
-    _search(index, state, signed(unit), index.found)
+    _search_again(index, state, unit)
 
 
 @LIFT.register(NearestIndex)
@@ -262,19 +252,17 @@ def _lift(index: NearestIndex, state: State, unit: int, touched: Touched) -> int
 
 
 @SETTLE.register(NearestIndex)
-def _settle(index: NearestIndex, state: State, unit: int, site: int, touched: Touched) -> int:
-    index.tree.reach[unit] = 0.0
-    _tree.insert(index.tree, state.xy, unit, index.site_leaf[site])
+def _settle(index: NearestIndex, state: State, unit: int, touched: Touched) -> int:
     count = _search(index, state, signed(unit), index.found)
     return _announce(index, state, signed(unit), signed(1), count, touched)
 
 
 @PROBE.register(NearestIndex)
 def _probe(
-    index: NearestIndex, state: State, site: int, x: float, y: float, own: Vector, touched: Touched
+    index: NearestIndex, state: State, x: float, y: float, own: Vector, touched: Touched
 ) -> int:
     found, k, changed = index.found, index.k, 0
-    count = _enclose(index, state.xy, x, y, signed(index.site_leaf[site]), k, found)
+    count = _tree.enclose(index.tree, state.xy, x, y, k, found, index.smallest)
     for item in range(count):
         j, square = unsigned(found.unit[item]), found.value[item]
         kth = index.radii[j, _KTH]
@@ -291,6 +279,6 @@ def _probe(
         _write(index, inside, tied, kth, touched.lag, touched.sparsity, changed)
         changed += 1
     kth = index.smallest[k - 1]
-    inside, tied, _ = _split(state, found.unit, found.value, count, -1, kth)
+    inside, tied = _split(state, found, count, kth)
     _write(index, inside, tied, kth, touched.lag, touched.sparsity, changed)
     return changed

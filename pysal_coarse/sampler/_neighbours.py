@@ -29,18 +29,16 @@ def lift(index: Any, state: State, unit: int, touched: Touched) -> int:
     raise NotImplementedError
 
 
-def probe(
-    index: Any, state: State, site: int, x: float, y: float, own: Vector, touched: Touched
-) -> int:
-    """List the units that an arrival at a site would change; return their count.
+def probe(index: Any, state: State, x: float, y: float, own: Vector, touched: Touched) -> int:
+    """List the units that an arrival at a place would change; return their count.
 
     The arrival's own lag and sparsity follow theirs.
     """
     raise NotImplementedError
 
 
-def settle(index: Any, state: State, unit: int, site: int, touched: Touched) -> int:
-    """Put a lifted unit back at its ``state.xy``, which is that site; list as ``lift`` does."""
+def settle(index: Any, state: State, unit: int, touched: Touched) -> int:
+    """Put a lifted unit back at its ``state.xy``; list as ``lift`` does."""
     raise NotImplementedError
 
 

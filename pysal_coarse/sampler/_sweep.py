@@ -4,11 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 from .._jit import compiled, inlined, shared, signed, unsigned
-from .._simd import Vector, store, total
+from .._simd import Vector, prefetch, store, total
 from .._typing import Bits, Floats, Ints
 from ._determinant import Pointers, follow_move
 from ._neighbours import Touched, add_up, lift, probe, settle
-from ._terms import SiteTable, State, load, own_at, site_score, uniform, unit_score
+from ._terms import SCALES, SiteTable, State, load, own_at, site_score, uniform, unit_score
 
 
 class Proposals(NamedTuple):
@@ -25,6 +25,7 @@ class Proposals(NamedTuple):
     tries: int
     steps: int
     extra: Ints
+    offers: Ints
 
 
 @compiled
@@ -77,22 +78,33 @@ def _accepts(change: float, seed: Bits) -> bool:
 
 
 @inlined
-def _any_site(proposals: Proposals, m: int, seed: Bits) -> int:
+def _draw_offers(sites: SiteTable, proposals: Proposals, m: int, seed: Bits) -> None:
+    """Draw all of a unit's sites ahead, since memory takes longer to fetch one than to use it."""
     low, high = proposals.pool[m, 0], proposals.pool[m, 1]
-    return low + int(uniform(seed) * (high - low))
+    for draw in range(proposals.tries * proposals.steps + proposals.extra[m]):
+        proposals.offers[draw] = site = low + int(uniform(seed) * (high - low))
+        prefetch(sites.xy, site)
+        for row in range(len(SCALES) + 1):  # the next row begins where the site's last ends
+            prefetch(sites.local_means, len(SCALES) * site + row)
 
 
 @inlined
 def _propose(
-    state: State, sites: SiteTable, proposals: Proposals, unit: int, m: int, site: int, seed: Bits
+    state: State,
+    sites: SiteTable,
+    proposals: Proposals,
+    unit: int,
+    attempt: int,
+    site: int,
+    seed: Bits,
 ) -> tuple[int, float]:
     """Return a proposed site, and by how much the surrogate prefers it."""
     start = held = site_score(sites, proposals.surrogate, own_at(state, sites, unit, site), site)
-    for _ in range(proposals.steps):
-        offer = _any_site(proposals, m, seed)
+    for step in range(proposals.steps):
+        offer = proposals.offers[attempt * proposals.steps + step]
         offered = site_score(sites, proposals.surrogate, own_at(state, sites, unit, offer), offer)
-        if _accepts(offered - held, seed):
-            site, held = offer, offered
+        taken = offered - held > math.log(uniform(seed))
+        site, held = offer if taken else site, offered if taken else held
     return site, held - start
 
 
@@ -118,17 +130,21 @@ def sweep(
     for m in range(first, last):
         unit = xy.shape[0] - proposals.site.size + m
         site = old = signed(proposals.site[m])
+        _draw_offers(sites, proposals, m, seed)
         held = state.score[unit] + site_score(sites, table, load(state.own, unit), site)
         held += _rescore_touched(state, table, touched, lift(index, state, unit, touched))
         for attempt in range(proposals.tries + proposals.extra[m]):
             if attempt < proposals.tries:
-                offer, favour = _propose(state, sites, proposals, unit, m, site, seed)
+                offer, favour = _propose(state, sites, proposals, unit, attempt, site, seed)
             else:
-                offer, favour = _any_site(proposals, m, seed), 0.0
+                offer, favour = (
+                    proposals.offers[proposals.tries * (proposals.steps - 1) + attempt],
+                    0.0,
+                )
             if offer == site:
                 continue
             own = own_at(state, sites, unit, offer)
-            count = probe(index, state, offer, sites.xy[offer, 0], sites.xy[offer, 1], own, touched)
+            count = probe(index, state, sites.xy[offer, 0], sites.xy[offer, 1], own, touched)
             offered = _gain(state, table, own, touched, count) + site_score(
                 sites, table, own, offer
             )
@@ -143,7 +159,7 @@ def sweep(
                 site = old
         proposals.site[m], xy[unit, 0], xy[unit, 1] = site, sites.xy[site, 0], sites.xy[site, 1]
         store(state.own, unit, own_at(state, sites, unit, site))
-        count = settle(index, state, unit, site, touched)
+        count = settle(index, state, unit, touched)
         touched.unit[count] = unit
         _rescore_touched(state, table, touched, count + 1)
     return accepted

@@ -1,5 +1,7 @@
 """The k nearest rows as neighbours."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
@@ -8,53 +10,74 @@ from .._parallel import checkpoint
 from .._typing import Floats, Ints
 from .._warnings import warn
 from ..models.algebra._directed import DirectedMatrix
-from ._distinct import by_halves, distinct_points
+from . import _tree
+from ._distinct import distinct_points
+from ._grid import Neighbours
+from ._halving import halves
 from ._links import BYTES_PER_LINK, MOST_LINKS
 from ._rule import Rule
 
 _ENTRIES_AT_ONCE = 1 << 19
+# The probes of the log-determinant follow the order of leaves of this size. With any other, the
+# fits to a saved imputation would change in their last digits.
+_ORDER_LEAF_SIZE = 16
+
+_Search = Callable[[Floats, int], tuple[Floats, Ints]]
+
+
+def _among_themselves(points: Floats) -> _Search:
+    """Return a search for the nearest points, which is quick from places among them."""
+    points = np.ascontiguousarray(points)
+    tree = _tree.make_tree(points)
+    found = Neighbours(np.empty(len(points), np.int32), np.empty(len(points)))
+
+    def search(places: Floats, width: int) -> tuple[Floats, Ints]:
+        near, squares = np.empty((len(places), width + 1), np.int32), np.empty((len(places), width))
+        _tree.nearest(tree, points, np.ascontiguousarray(places), found, near, squares)
+        return squares, near[:, :-1]
+
+    return search
+
+
+def _from_anywhere(points: Floats) -> _Search:
+    """Return a search that takes three times as long, but no longer from a place far away."""
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    return lambda places, width: tree.query(places, k=range(1, width + 1))
 
 
 def _links(
-    tree: KDTree, size: Ints, places: Floats, own: Ints, k: int, width: int
+    search: _Search, size: Ints, places: Floats, own: Ints, k: int, width: int = 0
 ) -> sparse.csr_array:
-    """Return the weight that each place gives each of the ``size`` rows on a point of the tree.
+    """Return the weight that each place gives each of the ``size`` rows on a point.
 
     ``own`` is the point on which a place is itself a row, or -1. The ``width`` nearest points
     are searched, and more where those may not hold every tie.
     """
-    width, step = min(width, tree.n), max(_ENTRIES_AT_ONCE // width, 1)
+    # The place itself, its k neighbours, and one more to show that no tie is left.
+    width = min(width or k + 2, size.size)
+    step = max(_ENTRIES_AT_ONCE // width, 1)
     if len(places) > step:
         parts = [slice(first, first + step) for first in range(0, len(places), step)]
         return sparse.vstack(
-            [_links(tree, size, places[p], own[p], k, width) for p in parts], "csr"
+            [_links(search, size, places[p], own[p], k, width) for p in parts], "csr"
         )
     checkpoint()
     # numpy is slow along a short last axis, so each place gets a column.
-    distance, near = (each.T.copy() for each in tree.query(places, k=range(1, width + 1)))
+    distance, near = (each.T.copy() for each in search(places, width))
     rows = size[near] - (near == own)
     kth = np.where(rows.cumsum(axis=0) >= k, distance, np.inf).min(axis=0)
     inside, tied = (distance < kth) & (rows > 0), (distance == kth) & (rows > 0)
     weights = inside + tied * ((k - (rows * inside).sum(axis=0)) / (rows * tied).sum(axis=0))
     indptr = np.arange(0, near.size + 1, width, dtype=np.int32)
     arrays = (weights.T.ravel(), near.T.astype(np.int32).ravel(), indptr)
-    links = sparse.csr_array(arrays, (len(places), tree.n))
+    links = sparse.csr_array(arrays, (len(places), size.size))
     links.eliminate_zeros()
-    if width < tree.n and (again := np.flatnonzero(distance[-1] == kth)).size:
-        wider = _links(tree, size, places[again], own[again], k, 2 * width)
+    if width < size.size and (again := np.flatnonzero(distance[-1] == kth)).size:
+        wider = _links(search, size, places[again], own[again], k, 2 * width)
         row = np.arange(len(places))
         row[again] = len(places) + np.arange(again.size)
         links = sparse.vstack([links, wider], "csr")[row]
     return links
-
-
-def _nearest_links(
-    points: Floats, point: Ints, places: Floats, own: Ints, k: int
-) -> sparse.csr_array:
-    """Return the ``_links`` to rows that lie at ``points[point]``; a place's add up to k."""
-    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-    # The place itself, its k neighbours, and one more to show that no tie is left.
-    return _links(tree, np.bincount(point), places, own, k, k + 2)
 
 
 class Nearest(Rule):
@@ -102,9 +125,10 @@ class Nearest(Rule):
         """Return W for the points."""
         self._check_size(len(xy))
         points, point = distinct_points(xy)
-        order = by_halves(points)
+        order = halves(points, _ORDER_LEAF_SIZE).order
         points, point = points[order], np.argsort(order)[point]
-        links = _nearest_links(points, point, points, np.arange(len(points)), self.k)
+        search, own = _among_themselves(points), np.arange(len(points))
+        links = _links(search, np.bincount(point), points, own, self.k)
         links.data /= self.k
         links.sort_indices()
         return DirectedMatrix(links, point, None if standardise else float(self.k), points)
@@ -127,6 +151,6 @@ class Nearest(Rule):
         points, point = distinct_points(xy)
         nobody = np.full(len(places), -1, dtype=np.int32)
         k = min(self.k, len(xy))
-        links = _nearest_links(points, point, np.asarray(places, dtype=float), nobody, k)
+        links = _links(_from_anywhere(points), np.bincount(point), places, nobody, k)
         members = sparse.csr_array((np.ones(len(xy)), (point, np.arange(len(xy)))))
         return links @ (members @ values) / (k if mean else 1)

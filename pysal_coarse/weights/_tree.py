@@ -1,0 +1,210 @@
+"""A compiled tree of bounding boxes over points that can move, each with its own reach.
+
+One search finds both the points near a place and those that reach it, however the density
+varies. Node i has the children from ``FAN_OUT * i + 1``, whose boxes are the elements of its rows
+of ``box``. A leaf's children are slots, each free or with one point. Distances are squared.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import compiled, inlined, shared, signed, unsigned
+from .._simd import at_most, larger, store, vectors_of
+from .._typing import Floats, Ints
+from ._grid import Neighbours
+from ._halving import halves, leaf_at
+
+FAN_OUT = 8  # boxes that one register holds
+load, filled = vectors_of("float32", FAN_OUT)
+_LEAF_SIZE = 5  # at most, at first: the other slots take the points that arrive
+_ROWS_PER_NODE = 5
+WEST, SOUTH, EAST, NORTH, REACH = range(_ROWS_PER_NODE)
+_MARGIN = 1e-6  # relative; boxes are in single precision, and must never be too small
+_SLACK = 1.5  # on the area of a first search, which is cheaper than a second
+
+
+class BoxTree(NamedTuple):
+    """The index. Point u is at the node ``slot[u]``, and ``unit[slot[u]]`` is u.
+
+    The boxes are measured from ``origin``, a place among the points. ``spacing`` holds the
+    squared distance for each neighbour in the last search from each leaf, and then from any.
+    No search needs to begin nearer than ``least``.
+    """
+
+    box: Floats
+    origin: Floats
+    cuts: Floats
+    first_leaf: int
+    unit: Ints
+    slot: Ints
+    reach: Floats
+    spacing: Floats
+    least: float
+    queue: Ints
+    hits: Ints
+
+
+def make_tree(xy: Floats) -> BoxTree:
+    """Index the points, with no reach as yet."""
+    order, ends, cuts = halves(xy, _LEAF_SIZE)
+    first_leaf, n, sizes = 0, len(xy), np.diff(ends)
+    while (FAN_OUT - 1) * first_leaf + 1 < sizes.size:
+        first_leaf = FAN_OUT * first_leaf + 1
+    first_slots = FAN_OUT * (first_leaf + np.arange(sizes.size)) + 1
+    slot, nodes = np.empty(n, np.int32), first_slots[-1] + FAN_OUT
+    slot[order] = np.arange(n) + np.repeat(first_slots - ends[:-1], sizes)
+    unit = np.full(nodes, -1, np.int32)
+    unit[slot] = np.arange(n)
+    tree = BoxTree(
+        np.empty((_ROWS_PER_NODE * (first_leaf + sizes.size), FAN_OUT), np.float32),
+        xy[order[n // 2]].copy(),
+        cuts,
+        first_leaf,
+        unit,
+        slot,
+        np.zeros(n),
+        np.zeros(sizes.size + 1),
+        float(max(np.ptp(xy[:, 0]), np.ptp(xy[:, 1])) / n) ** 2 or 1.0,
+        np.empty(nodes + 1, np.int32),
+        np.empty(nodes + 1, np.int32),
+    )
+    tighten(tree, xy)
+    return tree
+
+
+@shared
+def widen(tree: BoxTree, xy: Floats, unit: int) -> None:
+    """Make the boxes above a point hold it and its reach."""
+    box, node = tree.box, signed(tree.slot[unit])
+    reach = np.float32(tree.reach[unit] * (1 + _MARGIN))
+    x, y = xy[unit, 0] - tree.origin[0], xy[unit, 1] - tree.origin[1]
+    margin = _MARGIN * (abs(x) + abs(y))
+    west, east = np.float32(x - margin), np.float32(x + margin)
+    south, north = np.float32(y - margin), np.float32(y + margin)
+    while node > 0:
+        node, child = (node - 1) // FAN_OUT, (node - 1) % FAN_OUT
+        row = _ROWS_PER_NODE * node
+        held = (box[row + WEST, child] <= west) & (east <= box[row + EAST, child])
+        held &= (box[row + SOUTH, child] <= south) & (north <= box[row + NORTH, child])
+        if held & (reach <= box[row + REACH, child]):
+            break
+        box[row + WEST, child] = min(box[row + WEST, child], west)
+        box[row + SOUTH, child] = min(box[row + SOUTH, child], south)
+        box[row + EAST, child] = max(box[row + EAST, child], east)
+        box[row + NORTH, child] = max(box[row + NORTH, child], north)
+        box[row + REACH, child] = max(box[row + REACH, child], reach)
+
+
+@compiled
+def tighten(tree: BoxTree, xy: Floats) -> None:
+    """Make the boxes tight again: moves only ever widen them."""
+    for row in range(0, tree.box.shape[0], _ROWS_PER_NODE):
+        for low, high in ((WEST, EAST), (SOUTH, NORTH)):
+            store(tree.box, row + low, filled(np.inf))
+            store(tree.box, row + high, filled(-np.inf))
+        store(tree.box, row + REACH, filled(0))
+    for unit in range(xy.shape[0]):
+        widen(tree, xy, unit)
+
+
+@inlined
+def insert(tree: BoxTree, xy: Floats, unit: int) -> None:
+    """Put a point into a free slot of its leaf, or else of the smallest subtree that has one."""
+    home = leaf_at(tree.cuts, xy[unit, 0], xy[unit, 1])
+    for away in range(tree.cuts.shape[0]):
+        first = FAN_OUT * (tree.first_leaf + (home ^ away)) + 1
+        for slot in range(first, first + FAN_OUT):
+            if tree.unit[slot] < 0:
+                tree.unit[slot], tree.slot[unit] = unit, slot
+                widen(tree, xy, signed(unit))
+                return
+
+
+@inlined
+def remove(tree: BoxTree, unit: int) -> None:
+    """Free a point's slot."""
+    slot = tree.slot[unit]
+    row, child = _ROWS_PER_NODE * ((slot - 1) // FAN_OUT), (slot - 1) % FAN_OUT
+    tree.unit[slot], tree.box[row + REACH, child] = -1, 0
+    for low, high in ((WEST, EAST), (SOUTH, NORTH)):
+        tree.box[row + low, child], tree.box[row + high, child] = np.inf, -np.inf
+
+
+@shared
+def gather(tree: BoxTree, xy: Floats, x: float, y: float, limit: float, found: Neighbours) -> int:
+    """List at least the points within ``limit`` or their own reach, with their distances."""
+    box, queue, hits = tree.box, tree.queue, tree.hits
+    queue[0], done, waiting = 0, np.uint64(0), np.uint64(1)
+    east, north = filled(x - tree.origin[0]), filled(y - tree.origin[1])
+    least, zero = filled(limit * (1 + _MARGIN)), filled(0)
+    while done < waiting and _ROWS_PER_NODE * queue[done] < box.shape[0]:
+        level, done = range(done, waiting), waiting
+        for at in level:
+            row = _ROWS_PER_NODE * signed(queue[at])
+            across = larger(load(box, row + WEST) - east, east - load(box, row + EAST))
+            along = larger(load(box, row + SOUTH) - north, north - load(box, row + NORTH))
+            across, along = larger(across, zero), larger(along, zero)
+            within = larger(least, load(box, row + REACH))
+            hits[at] = at_most(across * across + along * along, within)
+        # Writing always and advancing on a hit avoids unpredictable branches. In the loop
+        # above, each box would have to wait for those writes.
+        for at in level:
+            first, bits = FAN_OUT * queue[at] + 1, hits[at]
+            for child in range(FAN_OUT):
+                queue[waiting] = first + child
+                waiting += np.uint64(bits >> child & 1)
+    for item in range(waiting - done):
+        unit = unsigned(tree.unit[unsigned(queue[done + item])])
+        across, along = xy[unit, 0] - x, xy[unit, 1] - y
+        found.unit[item], found.value[item] = unit, across * across + along * along
+    return signed(waiting - done)
+
+
+@shared
+def enclose(
+    tree: BoxTree, xy: Floats, x: float, y: float, rank: int, found: Neighbours, smallest: Floats
+) -> int:
+    """Gather at least the ``rank`` nearest points, and sort their distances in ``smallest``."""
+    leaf = leaf_at(tree.cuts, x, y)
+    limit = _SLACK * rank * (tree.spacing[leaf] or tree.spacing[-1])
+    while True:
+        count = gather(tree, xy, x, y, limit, found)
+        for position in range(rank):
+            smallest[position] = np.inf
+        for item in range(count):
+            square = found.value[item]
+            # An insertion without branches, whose outcome could not be predicted.
+            before = 0.0
+            for position in range(np.uint64(rank)):
+                held, new = smallest[position], before if before > square else square
+                smallest[position], before = held if held < new else new, held
+        if smallest[rank - 1] <= limit:
+            tree.spacing[leaf] = tree.spacing[-1] = smallest[rank - 1] / rank
+            return count
+        limit = min(smallest[rank - 1], max(4 * limit, tree.least))
+
+
+@inlined
+def name_nearest(found: Neighbours, count: int, smallest: Floats, rank: int, units: Ints) -> None:
+    """Write the points at the ``smallest`` distances to ``units``, which has room for one more."""
+    for position in range(rank):
+        units[position] = -1
+    for item in range(count):
+        position = 0
+        for other in range(np.uint64(rank)):
+            position += smallest[other] < found.value[item]
+        while (position < rank) & (units[position] >= 0):  # a tie
+            position += 1
+        units[position] = found.unit[item]
+
+
+@compiled
+def nearest(
+    tree: BoxTree, xy: Floats, places: Floats, found: Neighbours, units: Ints, squares: Floats
+) -> None:
+    """Write each place's nearest points and their distances. ``units`` has a spare column."""
+    rank = squares.shape[1]
+    for i in range(places.shape[0]):
+        count = enclose(tree, xy, places[i, 0], places[i, 1], rank, found, squares[i])
+        name_nearest(found, count, squares[i], rank, units[i])
