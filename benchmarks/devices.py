@@ -7,6 +7,7 @@ has the same data and seeds.
 
 import contextlib
 import functools
+from collections.abc import Callable
 from typing import Any
 from unittest import mock
 
@@ -15,6 +16,7 @@ import pandas as pd
 
 import pysal_coarse as pc
 from pysal_coarse.imputation._features import Features, Group
+from pysal_coarse.sampler._terms import LIKENESS, ROWS_PER_SCALE, WIDTH
 
 from . import cases, running
 
@@ -24,46 +26,57 @@ SIMULATED = {
     "rho = 0.5": BASE,
     "rho = 0.9": BASE.replace(rho=0.9),
     "smooth x": BASE.replace(regressor_range=1.5),
+    "t errors, 3 df": BASE.replace(error_df=3),
     "80% coarsened": BASE.replace(share=0.8),
+    "n = 16,000": BASE.replace(n=16_000, bandwidth=0.07, hexagon_side=0.3),
 }
-DESIGNS = [*SIMULATED, "Athens", "Athens, raw price"]
+REAL = {"Athens": cases.athens, "Lucas": cases.lucas}
+DESIGNS = [*SIMULATED, *REAL]
+REPLICATIONS, FEWER = 150, {"Athens": 50, "Lucas": 12, "n = 16,000": 8}
 _ALL_FEATURES = Features.of
 
 
-def _without_heterogeneity(*given: Any, **options: Any) -> Features:
-    features = _ALL_FEATURES(*given, **options)
-    kept = features.group != Group.HETEROGENEITY
-    return Features(features.position[kept], features.group[kept])
+def _without(dropped: Callable[[Features], Any]) -> Callable[..., Features]:
+    def features_of(*given: Any, **options: Any) -> Features:
+        features = _ALL_FEATURES(*given, **options)
+        kept = ~dropped(features)
+        return Features(features.position[kept], features.group[kept])
 
+    return features_of
+
+
+_HOMOGENEOUS = _without(lambda features: features.group == Group.HETEROGENEITY)
+_ONE_SCALE = _without(lambda features: features.position >= (LIKENESS + ROWS_PER_SCALE) * WIDTH)
 
 # For each device: its design, and the name in pysal_coarse.imputation to replace, with what.
 DEVICES: dict[str, tuple[str, str, Any]] = {
-    "determinant": ("rho = 0.9", "_sampling._determinant_share", lambda *given: 0.0),
-    "held scores": ("rho = 0", "_constants.CLEAR_DEPENDENCE", 0.0),
-    "more effort when stuck": ("rho = 0.9", "_effort.how_stuck", lambda acceptance: 0.0),
-    "more tries for outliers": ("rho = 0.9", "_effort.outlyingness", lambda chain: 1.0),
-    "trapped chains": ("rho = 0.9", "_constants.TRAPPED", (np.inf, np.inf)),
-    "second sweep": ("rho = 0.9", "_constants.SWEPT_TWICE", 0),
-    "scales": ("rho = 0.9", "_constants.SCALES", (1.0,)),
+    "winsorising": ("t errors, 3 df", "_constants.OUTLYING", np.inf),
+    "gap features": ("smooth x", "_constants.SMOOTH", 0.0),
+    "heterogeneity features": ("Lucas", "_features.Features.of", _HOMOGENEOUS),
+    "wider local means": ("Lucas", "_features.Features.of", _ONE_SCALE),
     "smoothness adjustment": ("smooth x", "_durbin.Durbin._adjustment", lambda *given: 0.0),
-    "projection": ("smooth x", "_posterior.Evidence.project", lambda _, change, scores: change),
-    "tighter with few cases": ("80% coarsened", "_constants.FEW_CASES", 0),
+    "free likeness": ("smooth x", "_constants.CLUSTERED", np.inf),
     "free scores": ("Athens", "_constants.SPREAD_SCORES", 0.0),
-    "heterogeneity features": ("Athens", "_features.Features.of", _without_heterogeneity),
-    "winsorising": ("Athens, raw price", "_constants.OUTLYING", np.inf),
+    "held scores": ("rho = 0", "_constants.CLEAR_DEPENDENCE", 0.0),
+    "scales": ("rho = 0.9", "_constants.SCALES", (1.0,)),
+    "tighter with few cases": ("80% coarsened", "_constants.FEW_CASES", 0),
+    "more tries for outliers": ("rho = 0.9", "_effort.outlyingness", lambda chain: 1.0),
+    "more sweeps when stuck": ("rho = 0.9", "_constants.MOST_SWEEPS", 1),
+    "longer warm-up on a trend": ("n = 16,000", "_constants.LONGEST_WARM_UP", 1),
+    "trapped chains": ("rho = 0.9", "_constants.TRAPPED", (np.inf, np.inf)),
+    "projection": ("smooth x", "_posterior.Evidence.project", lambda _, change, scores: change),
 }
 
 
 @functools.lru_cache(maxsize=len(DESIGNS))
 def _replication(design: str, seed: int) -> tuple[functools.partial, float]:
     """Return the call that fits the coarsened rows, and the rho of the whole data."""
-    if design in SIMULATED:
-        formula, options = "y ~ x1 + x2", {"bandwidth": BASE.bandwidth, "islands": "zero"}
-        whole, regions = SIMULATED[design].simulate(seed, hide=False)
-        hidden = SIMULATED[design].simulate(seed)[0]
+    if simulated := SIMULATED.get(design):
+        formula, options = "y ~ x1 + x2", {"bandwidth": simulated.bandwidth, "islands": "zero"}
+        whole, regions = simulated.simulate(seed, hide=False)
+        hidden = simulated.simulate(seed)[0]
     else:
-        _, formula, whole, regions, bandwidth = cases.athens()
-        formula = formula if design == "Athens" else "price ~ size + age"
+        _, formula, whole, regions, bandwidth = REAL[design]()
         hidden, options = pc.coarsen(whole, 0.4, seed=seed), {"bandwidth": bandwidth}
     full = running.fit(formula, whole, "ncm", **options).rho
     options |= {"region": "region", "regions": regions, "seed": seed, "n_jobs": 1}
@@ -84,6 +97,7 @@ def gap(device: str, design: str, seed: int) -> pd.DataFrame:
 
 def _change(off: pd.Series, on: pd.Series) -> dict[str, float]:
     """Return the gaps, their ratio, and its Monte Carlo error by the delta method."""
+    off, on = off.dropna(), on.dropna()
     ratio = np.sqrt((off**2).mean() / (on**2).mean())
     influence = off**2 / (off**2).mean() - on**2 / (on**2).mean()
     return {
@@ -97,7 +111,7 @@ def _change(off: pd.Series, on: pd.Series) -> dict[str, float]:
 def main() -> None:
     """Run the devices that the command line names, and store their summary."""
     parser = running.parser(__doc__, ["all", *DEVICES])
-    parser.add_argument("--replications", type=int, default=30)
+    parser.add_argument("--replications", type=int, help="in place of each design's own number")
     parser.add_argument("--everywhere", action="store_true")
     given = parser.parse_args()
     trials = [
@@ -109,7 +123,7 @@ def main() -> None:
         f"{off} {design} {seed}": (off, design, seed)
         for device, design in trials
         for off in ("nothing", device)
-        for seed in range(given.replications)
+        for seed in range(given.replications or FEWER.get(design, REPLICATIONS))
     }
     rows = running.gather(gap, tasks, given.runs / "devices", given.jobs)
     gaps = rows.pivot_table("gap", "seed", ["off", "design"])

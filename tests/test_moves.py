@@ -22,7 +22,6 @@ from pysal_coarse.imputation._durbin import RHO_GRID, Durbin, absorbed_by_effect
 from pysal_coarse.imputation._features import Features
 from pysal_coarse.imputation._logit import fit_logit
 from pysal_coarse.imputation._posterior import Evidence, Prior
-from pysal_coarse.imputation._sampling import _determinant_share
 from pysal_coarse.imputation._setting import Setting, lay_out
 from pysal_coarse.sampler import _terms as t
 from pysal_coarse.sampler._markov import Chain
@@ -91,18 +90,6 @@ def test_boxes_in_single_precision_miss_no_unit(seed, spacing, apart):
         np.testing.assert_array_equal(distances, squares[unit, units])
         within = distances <= np.maximum(limit, tree.reach[units])
         assert sorted(units[within]) == expected.tolist()
-
-
-def test_sparsity_stands_in_for_the_determinant(rng):
-    site_xy, rule = rng.uniform(0, 12, (2100, 2)), make_rule(1.0)
-    setting = Setting(np.arange(200), 100, site_xy, np.tile([100, 2100], (200, 1)), None)
-    start, columns = setting.random_map(rng), regressors_only(np.ones((200, 1)))
-    layout = lay_out(setting, columns, rule, start, None)
-    states = [Chain(layout, rng, start[100:]).state, *(Chain(layout, rng).state for _ in range(80))]
-    exact = [np.linalg.slogdet(np.eye(200) - 0.7 * dense.weights(s.xy, 1.0))[1] for s in states]
-    each = exact[0] * _determinant_share(layout, start[100:], rng)
-    stand_in = np.array([each * state.sparsity.sum() for state in states])
-    assert np.var(exact - stand_in) < 0.4 * np.var(exact)
 
 
 @pytest.mark.parametrize("rule", RULES[1:3], ids=str)

@@ -18,7 +18,7 @@ from ..sampler._markov import Chain, Layout
 from ..sampler._terms import WIDTH
 from . import _constants as constants
 from ._durbin import Durbin, DurbinFit
-from ._effort import Effort, alternatives_for, cases_per_round, effort_for
+from ._effort import alternatives_for, cases_per_round, sweep, sweeps_for
 from ._features import Features
 from ._logit import fit_logit
 from ._posterior import PAIR_WEIGHT, Evidence, Mixture, Prior
@@ -29,8 +29,7 @@ from ._setting import Setting, Surroundings
 class Calibration:
     """What all chains of one problem share. Without ``durbin``, the prior's centre is 0.
 
-    ``cases`` are the located units to learn from. ``determinant_share`` is the part of the
-    log-determinant that a unit of sparsity bears. ``x_clusters`` tells whether located
+    ``cases`` are the located units to learn from. ``x_clusters`` tells whether located
     neighbours are clearly alike in x.
     """
 
@@ -40,7 +39,6 @@ class Calibration:
     features: Features
     cases: Ints
     durbin: Durbin | None = None
-    determinant_share: float = 0.0
     x_clusters: bool = True
 
     def regression(self, products: Floats) -> DurbinFit | None:
@@ -51,8 +49,7 @@ class Calibration:
         """Return the coefficients that a Durbin fit implies, at its mode or at other weights."""
         if fit is None:
             return np.zeros(self.features.position.size)
-        of_errors = self.features.implied(fit.weights if weights is None else weights)
-        return of_errors + self.features.sparsity * self.determinant_share * fit.log_det
+        return self.features.implied(fit.weights if weights is None else weights)
 
     def scores(self, fit: DurbinFit) -> Floats:
         """Return the combinations of features that are a Durbin fit's scores."""
@@ -77,13 +74,13 @@ class Calibration:
 
 
 class Warm(NamedTuple):
-    """Where a chain ended, what it learnt, rho after each round, and the effort it needs."""
+    """Where a chain ended, what it learnt, rho after each round, and the sweeps it needs."""
 
     site: Ints
     surrogate: Floats
     evidence: Evidence
     path: list[float]
-    effort: Effort
+    sweeps: int
 
 
 def _fit_surrogate(features: Features, gaps: Floats, variance: Floats, start: Floats) -> Floats:
@@ -114,7 +111,7 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     rng, features, around = stream(seed, "warm", number), model.features, model.around
     chain, path, found = Chain(model.layout, rng), list[float](), list[Evidence]()
     eta = surrogate = model.centre(None)
-    effort, products = effort_for(chain.site.size), Durbin.products(chain.state)
+    sweeps, products = 1, Durbin.products(chain.state)
     # The cases take turns, so that the average over rounds hears each of them alike.
     shape = (constants.LONGEST_WARM_UP * rounds, cases_per_round(model.cases.size))
     for turn, cases in enumerate(map(np.sort, np.resize(rng.permutation(model.cases), shape))):
@@ -134,15 +131,17 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
         found.append(Evidence(score, near.information, variance, products))
         posterior = model.posteriors(found[-1], fit).draw(rng)
         precision = posterior.prior_precision
-        for sweep in range(effort.sweeps):
-            eta = posterior.mean(model.centre(model.regression(products) if sweep else fit))
+        for _ in range(sweeps):
+            eta = posterior.mean(model.centre(model.regression(products)))
             chain.coefficients = features.table(eta)
-            acceptance = effort.sweep(chain)
+            acceptance = sweep(chain)
             products = Durbin.products(chain.state)
-        effort = effort_for(chain.site.size, acceptance)
+        sweeps = sweeps_for(acceptance)
         if model.durbin is not None:
             path.append(model.durbin.fit(products, lagged_x=False).rho)
-    return Warm(chain.site, chain.surrogate, Evidence.mean(found[len(found) // 2 :]), path, effort)
+    return Warm(
+        chain.site, chain.surrogate, Evidence.mean(found[2 * len(found) // 3 :]), path, sweeps
+    )
 
 
 def _without_trapped(model: Calibration, ends: list[Warm]) -> list[Warm]:

@@ -84,6 +84,12 @@ def clearly_clustered(x: Floats, near: Ints) -> Floats:
     ]
 
 
+def smooth_columns(values: Floats, near: Ints) -> Bools:
+    """Mark the standardised columns that hardly differ between located neighbours."""
+    gaps = values[: len(near)] - values[near].mean(axis=1)
+    return np.mean(gaps**2, axis=0) < constants.SMOOTH
+
+
 def _slopes(y: Floats, x: Floats) -> Floats:
     spread = np.where(x.std(axis=0) > 0, x.std(axis=0), 1.0)
     x = (x - x.mean(axis=0)) / spread

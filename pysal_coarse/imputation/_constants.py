@@ -7,6 +7,7 @@ at each use, so that ``benchmarks/devices.py`` can switch a device off by changi
 # The columns
 OUTLYING = 5.0  # standard deviations, which normal data do not reach
 CLUSTERED = 2.0  # standard errors by which neighbours' likeness in x must exceed chance
+SMOOTH = 0.2  # a variance of the gap to the neighbours: nearly a function of place
 
 # The prior: standard deviations, in log-odds for one standard deviation of a feature
 SPREAD_UNMODELLED = 3.0  # density and likeness, of which a regression knows nothing
@@ -30,23 +31,19 @@ ALTERNATIVES = (3, 12)  # the least and most for a case; each further one teache
 
 # The sweeps
 LARGE_MAP = 5000  # coarsened rows, from which sweeps take most of the time
-TRIES = (6, 4)  # steered ones, and on a large map; with fewer, skewed data mix too slowly
-SWEPT_TWICE = 200  # coarsened rows, up to which a few misplaced ones can hold each other in place
-STEPS = 4  # of the surrogate for one proposal, which together cost less than judging it
+MOVES = 1.6  # accepted for each row in a round, so that four rows in five have moved
+MOST_SWEEPS = 8  # in a round: a bound on the time
+TRIES = 2  # steered ones in a sweep; more mix less than further sweeps at the same cost
+STEPS = 8  # of the surrogate for one proposal, which together cost less than judging it
 SURROGATE_SPREAD = 0.3  # under a sharper proposal, rows stay at sites that it shuns
 SURROGATE_ROUNDS = 2  # it only steers proposals, so a rough fit will do
-PLAIN_TRIES = (1, 4)  # the least and most for a row; they reach what the surrogate shuns
-PLAIN_TRIES_IN_ALL = 8000  # these cost about as much as a round's overhead
+PLAIN_TRIES = (4, 1)  # on average, and on a large map; they reach what the surrogate shuns
 WEIGHT_OF_OTHERS = 0.2  # beside the residual, in telling how much of an outlier a row is
-ACCEPTANCE = (0.2, 0.4)  # the rates of a chain that is stuck, and of one that mixes well
-STUCK_SWEEPS = 2  # more in each round: a row can then follow neighbours that have moved
-STUCK_TRIES = (12, 50)  # under strong dependence it takes dozens to find a site that suits
-STUCK_TRIES_IN_ALL = 250_000  # only large problems then go without that many
 
 # The run
 CHAINS = 2  # to warm up; a fixed number, so that n_jobs changes nothing
 BRANCHES = 4  # to impute; also fixed, and enough to keep four cores busy
-WARM_UP = (8, 5)  # the least rounds, times the located share; and on a large map
+WARM_UP = 7  # the least rounds, times the located share: each learns that share of what is left
 WARM_UP_ROUNDS = (6, 30)  # at least three to average, and a bound on the time
 TREND = 2.5  # standard errors of rho's slope over the rounds, past which a warm-up goes on
 LONGEST_WARM_UP = 4  # times the least; where x tells nothing of place, large maps need that

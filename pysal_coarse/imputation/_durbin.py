@@ -31,7 +31,6 @@ class DurbinFit:
     root: Floats
     df: float
     log_likelihood: float
-    log_det: float
 
     def _sum_of_squares(self, rho: float) -> float:
         return max(float(self.squares @ (1, -2 * rho, rho * rho)), 1e-12 * self.df)
@@ -136,4 +135,4 @@ class Durbin:
         curvature = max(2 * (slope - (high - middle) / (c - b)) / (c - a), 1.0)
         rho = min(max((a + b) / 2 + slope / curvature, a), c)
         y, lag = left.T
-        return DurbinFit(rho, curvature**-0.5, y, lag, squares, root, df, middle, self.log_det[top])
+        return DurbinFit(rho, curvature**-0.5, y, lag, squares, root, df, middle)

@@ -38,7 +38,7 @@ def plan(
     if few_coarsened(locations):
         usual = Schedule(*constants.SHORT_RUN, constants.ROUNDS[size])
     else:
-        warm_up = round(constants.WARM_UP[size] / max(locations.located.mean(), 0.01))
+        warm_up = round(constants.WARM_UP / max(locations.located.mean(), 0.01))
         warm_up = int(np.clip(warm_up, *constants.WARM_UP_ROUNDS))
         usual = Schedule(constants.IMPUTATIONS, warm_up, constants.ROUNDS[size])
     imputations = check_count(
@@ -65,17 +65,6 @@ def alternatives_for(n_cases: int) -> int:
     return int(np.clip(constants.CONTRASTS // n_cases, *constants.ALTERNATIVES))
 
 
-def how_stuck(acceptance: float) -> float:
-    """Return 0 for a chain that mixes well at this acceptance rate, and up to 1 if not."""
-    return float(np.interp(acceptance, constants.ACCEPTANCE, (1, 0)))
-
-
-def stuck_tries(n_moving: int, acceptance: float) -> float:
-    """Return how many plain proposals a unit needs at this acceptance rate."""
-    most = np.clip(constants.STUCK_TRIES_IN_ALL / n_moving, *constants.STUCK_TRIES)
-    return how_stuck(acceptance) * float(most)
-
-
 def outlyingness(chain: Chain) -> Floats:
     """Return each moving unit's share of the plain proposals: few sites suit an outlier."""
     squares = chain.state.own[-chain.site.size :].astype(float) ** 2
@@ -83,21 +72,13 @@ def outlyingness(chain: Chain) -> Floats:
     return squares / squares.mean()
 
 
-class Effort(NamedTuple):
-    """The sweeps of a round, and the plain proposals that a unit gets in each, on average."""
-
-    sweeps: int
-    plain_tries: float
-
-    def sweep(self, chain: Chain) -> float:
-        """Sweep once; return the acceptance rate."""
-        tries = constants.TRIES[_size(chain.site.size)]
-        return chain.sweep(tries, constants.STEPS, self.plain_tries * outlyingness(chain))
+def sweeps_for(acceptance: float) -> int:
+    """Return the sweeps of a round, for a chain that accepts this share of its steered tries."""
+    sweeps = constants.MOVES / max(constants.TRIES * acceptance, 1e-9)
+    return int(np.clip(round(sweeps), 1, constants.MOST_SWEEPS))
 
 
-def effort_for(n_moving: int, acceptance: float = 1.0) -> Effort:
-    """Return the effort for a chain that accepts this share of its proposals."""
-    usual = float(np.clip(constants.PLAIN_TRIES_IN_ALL / n_moving, *constants.PLAIN_TRIES))
-    sweeps = 2 if n_moving <= constants.SWEPT_TWICE else 1
-    sweeps += round(constants.STUCK_SWEEPS * how_stuck(acceptance))
-    return Effort(sweeps, max(usual, stuck_tries(n_moving, acceptance)))
+def sweep(chain: Chain) -> float:
+    """Give each moving unit its proposals; return the acceptance rate of the steered ones."""
+    plain = constants.PLAIN_TRIES[_size(chain.site.size)] * outlyingness(chain)
+    return chain.sweep(constants.TRIES, constants.STEPS, plain)

@@ -40,8 +40,14 @@ class Features:
     group: Ints
 
     @classmethod
-    def of(cls, used: Bools, *, islands: bool, moving: bool, x_clusters: bool) -> "Features":
-        """List the features of the columns that are ``used``."""
+    def of(
+        cls, used: Bools, smooth: Bools, *, islands: bool, moving: bool, x_clusters: bool
+    ) -> "Features":
+        """List the features of the columns that are ``used``.
+
+        Only ``smooth`` columns are tied to their lags. In a rougher one that would hold down
+        the lag's own variance, from which the coefficient of a lagged regressor is learnt.
+        """
         carried = np.flatnonzero(used).tolist()
         found: dict[tuple[int, int], Group] = {}
         for a in carried:
@@ -54,6 +60,8 @@ class Features:
                 if moving and a <= b != CONSTANT:
                     found[t.OWN_OWN + a, b] = _product_group(a, b)
             found[t.MODIFIER_OWN + t.SPARSE, a] = _product_group(CONSTANT, a)
+            if a > RESIDUAL and smooth[a]:
+                found[t.GAP, a] = found[t.SPARSE_GAP, a] = likeness
             for first in range(t.LIKENESS, t.N_ROWS, t.ROWS_PER_SCALE):
                 found[first + t.LOCAL_MEAN, a] = _product_group(CONSTANT, a)
                 if a != CONSTANT:
@@ -111,11 +119,6 @@ class Features:
         # A lag times the lag of the constant is that lag itself.
         table[t.LAG_OWN : t.LAG_OWN + WIDTH, CONSTANT] += table[t.LAG_LAG + CONSTANT]
         return table.ravel()[self.position]
-
-    @property
-    def sparsity(self) -> Bools:
-        """Mark the feature that is the sum of the units' sparsities."""
-        return self.position == (t.MODIFIER_OWN + t.SPARSE) * WIDTH + CONSTANT
 
     def table(self, coefficients: Floats) -> Floats:
         """Lay coefficients out for the sampler."""

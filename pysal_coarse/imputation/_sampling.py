@@ -14,14 +14,14 @@ from ..locations._locations import Locations
 from ..models._design import Design
 from ..models.algebra._determinant import spectrum_near
 from ..place._bind import PlaceColumns
-from ..sampler._markov import Chain, Layout
+from ..sampler._markov import Chain
 from ..sampler._terms import WIDTH
 from ..weights._rule import Rule
 from . import _constants as constants
 from ._calibration import Calibration, Warm, calibrate
-from ._columns import at_origin, clearly_clustered, summarise, winsorised
+from ._columns import at_origin, clearly_clustered, smooth_columns, summarise, winsorised
 from ._durbin import RHO_GRID, Durbin, absorbed_by_effects
-from ._effort import Schedule, choose_cases, plan
+from ._effort import Schedule, choose_cases, plan, sweep
 from ._features import Features
 from ._moving import factorise
 from ._posterior import Evidence, Mixture
@@ -66,16 +66,6 @@ def _check_located(locations: Locations, n_regressors: int) -> list[str]:
     return []
 
 
-def _determinant_share(layout: Layout, site: Ints, rng: np.random.Generator) -> float:
-    """Spread the log-determinant over the units of a typical map.
-
-    Under a band, a unit with d neighbours bears nearly in proportion to 1 / (1 + d), which
-    is its sparsity.
-    """
-    total = float(Chain(layout, rng, site).state.sparsity.sum(dtype=float))
-    return 1 / total if total else 0.0
-
-
 def _calibration(
     design: Design,
     locations: Locations,
@@ -115,6 +105,7 @@ def _calibration(
     x_clusters = clearly_clustered(x, near).size > 0
     features = Features.of(
         columns.used,
+        smooth_columns(own, near),
         islands=rule.k is None,
         moving=moving is not None,
         x_clusters=x_clusters,
@@ -122,8 +113,7 @@ def _calibration(
     cases = np.sort(undo[rows])
     cases = cases[setting.pool[cases, 0] < setting.pool[cases, 1]]
     layout = lay_out(setting, columns, rule, start, around)
-    share = _determinant_share(layout, start[n_fixed:], rng) if rule.k is None else 0.0
-    return Calibration(setting, layout, around, features, cases, durbin, share, x_clusters)
+    return Calibration(setting, layout, around, features, cases, durbin, x_clusters)
 
 
 def _impute(
@@ -146,11 +136,11 @@ def _impute(
         posterior = posteriors.draw(rng)
         deviation = evidence.project(posterior.deviation(rng), scores)
         for _ in range(schedule.rounds):
-            for _ in range(start.effort.sweeps):
+            for _ in range(start.sweeps):
                 fit = durbin.fit(products)
                 centre = model.centre(fit, fit.draw(rng))
                 chain.coefficients = model.features.table(posterior.mean(centre) + deviation)
-                start.effort.sweep(chain)
+                sweep(chain)
                 products = Durbin.products(chain.state)
             path.append(durbin.fit(products, lagged_x=False).rho)
         sites.append(chain.site.copy())

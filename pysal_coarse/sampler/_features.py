@@ -10,12 +10,15 @@ from ._neighbours import Touched, lift, probe, settle
 from ._terms import (
     CONSTANT,
     DISTANCE_FLOOR,
+    GAP,
     LAG_LAG,
     LAG_OWN,
     MODIFIER_OWN,
     N_ROWS,
     OWN_OWN,
     SCALES,
+    SPARSE,
+    SPARSE_GAP,
     WIDTH,
     SiteTable,
     State,
@@ -87,6 +90,11 @@ def _add_changes(state: State, own: Vector, touched: Touched, count: int, featur
         new_modifiers = modifiers(state, values, new, touched.sparsity[k])
         add_outer(features, LAG_OWN, new - old, values)
         add_outer(features, MODIFIER_OWN, new_modifiers - old_modifiers, values)
+        before, after = (values - old) * (values - old), (values - new) * (values - new)
+        change = after * element(new, CONSTANT) - before * element(old, CONSTANT)
+        store(features, GAP, load(features, GAP) + change)
+        change = after * element(new_modifiers, SPARSE) - before * element(old_modifiers, SPARSE)
+        store(features, SPARSE_GAP, load(features, SPARSE_GAP) + change)
         for a in range(WIDTH):
             change = new * element(new, a) - old * element(old, a)
             store(features, LAG_LAG + a, load(features, LAG_LAG + a) + change)

@@ -126,14 +126,9 @@ class Chain:
         layout.moves.tidy(self._index, state.xy, len(self.site))  # type: ignore[arg-type]
         _sweep.rescore(state, table)
         more = np.broadcast_to(extra, self.site.shape).astype(np.int64)
+        room = np.empty(tries * steps + more.max(), np.int64)
         proposals = _sweep.Proposals(
-            self.site,
-            layout.pool,
-            self.surrogate,
-            tries,
-            steps,
-            more,
-            np.empty(tries * steps + more.max(), np.int64),
+            self.site, layout.pool, self.surrogate, tries, steps, more, room
         )
         shared = (self._index, state, layout.sites, table, proposals, self._touched, self._pointers)
         accepted = 0

@@ -17,7 +17,9 @@ from .._typing import Bits, Floats
 WIDTH = 8  # values that a unit carries: as many as one register holds
 load, filled = vectors_of("float32", WIDTH)
 
-LAG_OWN, MODIFIER_OWN, LAG_LAG, OWN_OWN, LIKENESS = range(0, 5 * WIDTH, WIDTH)
+LAG_OWN, MODIFIER_OWN, LAG_LAG, GAP = range(0, 4 * WIDTH, WIDTH)
+# The squared gap between a unit and its lag, if it has one, and that times the sparsity.
+SPARSE_GAP, OWN_OWN, LIKENESS = GAP + 1, GAP + 2, GAP + 2 + WIDTH
 # Each scale of likeness has a row for the site's local_means, and three for their differences
 # from the unit's values: squared, times the residual's, and squared times the log distance.
 ROWS_PER_SCALE = 4
@@ -111,7 +113,8 @@ def unit_score(state: State, table: Floats, own: Vector, lag: Vector, sparsity: 
     on_own = combine(table, LAG_OWN, lag) + combine(
         table, MODIFIER_OWN, modifiers(state, own, lag, sparsity)
     )
-    return own * on_own + lag * combine(table, LAG_LAG, lag)
+    on_gap = load(table, GAP) * element(lag, CONSTANT) + load(table, SPARSE_GAP) * sparsity
+    return own * on_own + lag * combine(table, LAG_LAG, lag) + (own - lag) * (own - lag) * on_gap
 
 
 @inlined

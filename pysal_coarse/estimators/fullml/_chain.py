@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._typing import Floats, Ints
-from ...imputation._effort import outlyingness, stuck_tries
+from ...imputation._effort import outlyingness
 from ...models.algebra._matrix import chebyshev_degree
 from ...models.algebra._traces import Spectrum, chebyshev_moments, exact_probes
 from ...sampler._markov import Chain
@@ -20,6 +20,9 @@ Y, UNEXPLAINED = RESIDUAL, FITTED
 # Up to this many rows W's traces cost more than a sweep, so a step has two sweeps.
 SMALL = 2000
 _TRIES, _SURROGATE_STEPS, _PLAIN_TRIES = 8, 4, 4
+_ACCEPTANCE = (0.2, 0.4)  # the rates of a chain that is stuck, and of one that mixes well
+_STUCK_TRIES = (12, 50)  # under strong dependence it takes dozens to find a site that suits
+_STUCK_TRIES_IN_ALL = 250_000  # only large problems then go without that many
 _STORED_DRAWS = 16
 _LEAST_DEGREE, _MOST_DEGREE = 8, 200
 
@@ -52,6 +55,12 @@ def set_lag_model(chain: Chain, basis: Floats, theta: Floats, sig2: float) -> No
     chain.set_determinant(rho)
 
 
+def _stuck_tries(n_moving: int, acceptance: float) -> float:
+    """Return how many plain proposals a unit needs at this acceptance rate."""
+    most = np.clip(_STUCK_TRIES_IN_ALL / n_moving, *_STUCK_TRIES)
+    return float(np.interp(acceptance, _ACCEPTANCE, (most, 0)))
+
+
 def extend(y: Floats, basis: Floats, prior: PlacePrior, rule: Rule, count: int, walk: Walk) -> Walk:
     """Add ``count`` steps to a chain, which starts from the intensity if it is new."""
     rng, steps, own = walk.rng, walk.steps, prior.layout.own.copy()
@@ -76,7 +85,7 @@ def extend(y: Floats, basis: Floats, prior: PlacePrior, rule: Rule, count: int, 
             set_lag_model(chain, basis, *draw_parameters(sums, grid, density, rng))
             steered = prior.surrogate.any()
             acceptance = chain.sweep(_TRIES, _SURROGATE_STEPS if steered else 1, extra * share)
-            extra = stuck_tries(len(chain.site), acceptance) + _PLAIN_TRIES * steered
+            extra = _stuck_tries(len(chain.site), acceptance) + _PLAIN_TRIES * steered
         if left % max(1, count // _STORED_DRAWS) == 0:
             walk.draws[len(steps) - 1] = chain.site.copy()
     return walk

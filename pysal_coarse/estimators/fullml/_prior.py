@@ -68,7 +68,7 @@ def learn_prior(
     if around is None:
         return PlacePrior(setting, layout, no_coefficients(), no_coefficients(), tuple(notes))
 
-    features = Features.of(columns.used, islands=True, moving=False, x_clusters=True)
+    features = Features.of(columns.used, columns.used, islands=True, moving=False, x_clusters=True)
     cases = np.argsort(order)[rows]
     model = Calibration(setting, layout, around, features, np.sort(cases))
     evidence, ends = calibrate(model, _ROUNDS, seed, workers)
