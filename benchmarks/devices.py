@@ -68,7 +68,6 @@ DEVICES: dict[str, tuple[str, str, Any]] = {
 }
 
 
-@functools.lru_cache(maxsize=len(DESIGNS))
 def _replication(design: str, seed: int) -> tuple[functools.partial, float]:
     """Return the call that fits the coarsened rows, and the rho of the whole data."""
     if simulated := SIMULATED.get(design):

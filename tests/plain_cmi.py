@@ -1,7 +1,7 @@
 """CalibratedMI in plain NumPy, written from the numbered steps of docs/method.md.
 
 It imports nothing from the package. It covers a uniform band, the default rule for islands, and
-up to six regressors. The located rows come first. Its proposals are all plain draws, and it looks
+up to six regressors. The located rows come first. A round is one sweep of plain draws, and it looks
 for no trapped chain.
 """
 
@@ -68,8 +68,8 @@ class Plain:
         self.c = np.column_stack([np.ones(self.n), columns])
         self.of_y, self.k = self.c.T @ y / self.n, self.c.shape[1]
         self.x_clusters = by_likeness(x, near)[1][0] > (2 + x.shape[1] ** 0.5) / self.p**0.5
-        w, sparsity = self.weights(start)
-        self.eigenvalues, self.total_sparsity = np.linalg.eigvals(w).real, sparsity.sum()
+        self.smooth = ((self.c[: self.p] - self.c[near].mean(axis=1)) ** 2).mean(axis=0) < 0.2
+        self.eigenvalues = np.linalg.eigvals(self.weights(start)[0]).real
         self.names, self.groups, _ = zip(*self.terms(start, 0), strict=True)
 
     def weights(self, xy):
@@ -101,7 +101,9 @@ class Plain:
             if ONE < a <= b:
                 links.append(((self.k + a, self.k + b), group_of(a, b), lag[a] * lag[b]))
         for a in range(self.k):
-            links.append(("sparsity" if a == ONE else "other", group_of(ONE, a), s * c[a]))
+            links.append(("other", group_of(ONE, a), s * c[a]))
+            if a > R and self.smooth[a]:
+                links += [("other", alike[a], by * (c[a] - lag[a]) ** 2) for by in (lag[ONE], s)]
         varying = [lag_y, lag_y * c[R], lag_y * c[F], lag_y**2, c[R] ** 2, c[R] * c[F], c[F] ** 2]
         links += [("other", "heterogeneity", s * each) for each in varying]
         links.append(("other", "heterogeneity", lag[ONE] * c[R] ** 2))
@@ -162,9 +164,8 @@ class Plain:
 
     def centre(self, products, rng=None):
         """Step 4: return the prior's mean."""
-        rho, _, error = self.durbin(products, rng)
-        determinant = np.array([name == "sparsity" for name in self.names]) * self.log_det(rho)
-        return -self.expand(error, error) / 2 + determinant / self.total_sparsity
+        error = self.durbin(products, rng)[2]
+        return -self.expand(error, error) / 2
 
     def scores(self, products):
         error = self.durbin(products)[2]
@@ -224,7 +225,7 @@ class Plain:
     def warm_up(self, pools, rng):
         """Step 9: return a chain's last map, and the evidence of its later rounds."""
         xy = np.vstack([self.located_xy, *(rng.choice(pool) for pool in pools[self.p :])])
-        rounds, evidence, path = int(np.clip(round(8 * self.n / self.p), 6, 30)), [], []
+        rounds, evidence, path = int(np.clip(round(7 * self.n / self.p), 6, 30)), [], []
         for turn in range(4 * rounds):
             if turn >= rounds:
                 line = stats.linregress(range(turn // 3, turn), path[turn // 3 :])
@@ -241,7 +242,8 @@ class Plain:
             prior = laws[rng.choice(len(laws), p=chances)][0]
             self.sweep(xy, pools, self.mean(*evidence[-1][:2], prior, centre), rng)
             path.append(self.durbin(self.products(xy), lagged_x=False)[0])
-        return xy, [np.mean(each, axis=0) for each in zip(*evidence[len(path) // 2 :], strict=True)]
+        last_third = evidence[2 * len(path) // 3 :]
+        return xy, [np.mean(each, axis=0) for each in zip(*last_third, strict=True)]
 
     def impute(self, pools, rng, count=20):
         """Step 10: yield the imputed maps. ``pools`` holds each row's candidate sites."""

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from dataclasses import replace
 
 import geopandas as gpd
 import numba
@@ -92,6 +93,35 @@ def test_boxes_in_single_precision_miss_no_unit(seed, spacing, apart):
         assert sorted(units[within]) == expected.tolist()
 
 
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.integers(1, 400), st.sampled_from([3, 30, 10**9]))
+def test_the_tree_names_the_nearest_points(seed, n, side):
+    """A small side makes stacks and ties; the cube spreads the density over many scales."""
+    rng = np.random.default_rng(seed)
+    xy, rank = (rng.integers(side, size=(n, 2)) / side) ** 3, rng.integers(1, min(n, 20) + 1)
+    places = np.vstack([xy, rng.normal(0, 50, (5, 2))])
+    units, squares = np.empty((n + 5, rank + 1), np.int32), np.empty((n + 5, rank))
+    found = Neighbours(np.empty(n, np.int32), np.empty(n))
+    _tree.nearest(_tree.make_tree(xy), xy, places, found, units, squares)
+    every = cdist(places, xy, "sqeuclidean")
+    np.testing.assert_allclose(squares, np.sort(every)[:, :rank], rtol=1e-12)
+    np.testing.assert_allclose(squares, np.take_along_axis(every, units[:, :-1], 1), rtol=1e-12)
+    assert (np.diff(np.sort(units[:, :-1])) > 0).all()
+
+
+def test_rows_that_crowd_into_one_leaf_keep_their_neighbours(rng):
+    """They start spread out, and have only sites in one corner to move to."""
+    site_xy = np.vstack([rng.uniform(0, 10, (200, 2)), rng.uniform(0, 0.01, (400, 2))])
+    setting = Setting(np.arange(200), 40, site_xy, np.tile([200, 600], (200, 1)), None)
+    columns, start = regressors_only(rng.standard_normal((200, 2))), np.arange(200)
+    chain = Chain(lay_out(setting, columns, make_rule(k=5), start, None), rng, start[40:])
+    for _ in range(2):
+        chain.sweep(tries=1)
+        assert chain.state.xy[40:].max() < 0.01
+        expected = weights(chain.state.xy, k=5) @ chain.state.own
+        np.testing.assert_allclose(chain.state.lag, expected, atol=2e-4)
+
+
 @pytest.mark.parametrize("rule", RULES[1:3], ids=str)
 def test_draws_match_enumeration(rule):
     rng = np.random.default_rng(5)
@@ -103,10 +133,13 @@ def test_draws_match_enumeration(rule):
         w = weights(sites[[*range(6), *chosen]], **rule)
         scores.append(1.6 * x @ w @ x - 0.5 * (w @ x) @ (w @ x))
     expected = np.exp(scores - logsumexp(scores))
+    local_means = rng.standard_normal((2 * len(sites), t.WIDTH), np.float32)
+    layout = replace(layout, sites=layout.sites._replace(local_means=local_means))
     chain, seen = Chain(layout, rng), np.zeros(len(maps))
+    chain.surrogate[t.LIKENESS + t.LOCAL_MEAN, X] = 1.0  # it must steer, and change nothing
     chain.coefficients[t.LAG_OWN + X, X], chain.coefficients[t.LAG_LAG + X, X] = 1.6, -0.5
     for _ in range(12_000):
-        chain.sweep(tries=2, extra=1.0)
+        chain.sweep(tries=2, steps=3, extra=1.0)
         seen[maps.index(tuple(chain.site))] += 1
     assert expected.max() > 3 / len(maps)
     np.testing.assert_allclose(seen / seen.sum(), expected, atol=0.015)
@@ -123,9 +156,9 @@ def test_contrasts_are_differences_of_dense_sums(rule):
         xy = chain.state.xy.copy()
         xy[unit] = sites[site]
         w = weights(xy, **rule)
-        return np.array([b @ w @ a, (w @ a) @ (w @ b), w.sum(axis=1) @ a])
+        return np.array([b @ w @ a, (w @ a) @ (w @ b), w.sum(axis=1) @ (a - w @ a) ** 2])
 
-    rows, carried = np.array([[t.LAG_OWN + X, X + 1], [t.LAG_LAG + X, X + 1], [t.LAG_OWN, X]]).T
+    rows, carried = np.array([[t.LAG_OWN + X, X + 1], [t.LAG_LAG + X, X + 1], [t.GAP, X]]).T
     cases, others = np.arange(14), rng.integers(14, 24, (14, 3))
     nearest = np.argsort(cdist(sites, sites[:14]), axis=1)[:, :13].astype(np.int32)
     local_means = np.zeros((len(t.SCALES) * len(sites), 8), np.float32)
@@ -153,7 +186,9 @@ def test_logit_finds_the_posterior_mode(rng):
 
 
 def test_odds_of_scales_are_the_marginal_likelihood(rng):
-    features = Features.of(np.arange(8) < 4, islands=True, moving=False, x_clusters=True)
+    features = Features.of(
+        np.arange(8) < 4, np.ones(8, bool), islands=True, moving=False, x_clusters=True
+    )
     count = features.position.size
     root = rng.standard_normal((3 * count, count))
     evidence = Evidence(rng.standard_normal(count), root.T @ root, np.ones(count), None)

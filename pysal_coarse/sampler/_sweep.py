@@ -17,6 +17,7 @@ class Proposals(NamedTuple):
     Each gets ``tries`` proposals. A proposal is the end of ``steps`` cheap Metropolis
     steps under the coefficients ``surrogate``, which look at the site alone. The m-th then
     gets ``extra[m]`` plain draws from its pool, which reach what the surrogate would not.
+    ``offers`` is room for all the sites that one unit is offered.
     """
 
     site: Ints

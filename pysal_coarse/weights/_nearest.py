@@ -63,7 +63,8 @@ def _links(
         )
     checkpoint()
     # numpy is slow along a short last axis, so each place gets a column.
-    distance, near = (each.T.copy() for each in search(places, width))
+    distance, near = search(places, width)
+    distance, near = distance.T.copy(), near.T.copy()
     rows = size[near] - (near == own)
     kth = np.where(rows.cumsum(axis=0) >= k, distance, np.inf).min(axis=0)
     inside, tied = (distance < kth) & (rows > 0), (distance == kth) & (rows > 0)
