@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .running import STORE
-from .tables import cells, markdown
+from .tables import cells, markdown, short_name
 
 METHODS = {
     "integrated": "Integrated",
@@ -21,7 +21,6 @@ VARIABLES = {
     "to_pump": "distance",
     "age": "Age",
 }
-SETS = {"pacific_cod": "Cod", "snow_cholera": "Cholera"}
 SIMULATED, REAL = "{bias_pct:+.1f}% ({coverage_pct:.0f})", "{gap_pct:.1f}% ({held_pct:.0f})"
 RATIO = "{ratio:.2f} ({held:.0f})"
 
@@ -30,7 +29,7 @@ def _read(name: str, as_given: str) -> pd.DataFrame:
     rows = pd.read_csv(STORE / f"{name}.csv").query("method != 'full'")
     rows = rows.replace({"method": METHODS | {"cip": as_given}, "variable": VARIABLES})
     if "set" in rows:
-        rows["set"] = [SETS.get(each, each.split("_")[0].title()) for each in rows["set"]]
+        rows["set"] = rows["set"].map(short_name)
     return rows
 
 

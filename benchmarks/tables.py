@@ -29,10 +29,16 @@ def by_method(summary: pd.DataFrame, cell: str) -> str:
     return markdown(table[[method for method in ORDER if method in table]], "Scenario")
 
 
+def short_name(folder: str) -> str:
+    """Return what the manual calls a real set."""
+    return {"pacific_cod": "Cod", "snow_cholera": "Cholera"}.get(
+        folder, folder.split("_")[0].title()
+    )
+
+
 def _real(part: str) -> pd.DataFrame:
     rows = pd.read_csv(STORE / f"real_{part}.csv")
-    names = rows["set"].str.split("_").str[0].str.title()
-    return rows.assign(set=names, method=rows["method"].replace(LABELS))
+    return rows.assign(set=rows["set"].map(short_name), method=rows["method"].replace(LABELS))
 
 
 def ratios(rows: pd.DataFrame, label: str, baselines: list[str]) -> str:

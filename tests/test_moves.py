@@ -74,7 +74,7 @@ def gather(tree, xy, x, y, limit, found):
 
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.sampled_from([1e-6, 0.1, 1e3]), st.sampled_from([0.0, 4e6]))
-def test_boxes_in_single_precision_miss_no_unit(seed, spacing, apart):
+def test_the_boxes_miss_no_unit(seed, spacing, apart):
     """Units lie exactly at the limit or at their reach, in two towns that may be far apart."""
     rng = np.random.default_rng(seed)
     xy = spacing * rng.integers(15, size=(300, 2)) + apart * rng.integers(2, size=(300, 1))

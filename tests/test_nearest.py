@@ -110,3 +110,9 @@ def test_bad_settings(data, options, message):
 def test_too_many_links_are_refused_before_any_search():
     with pytest.raises(ValueError, match=r"links.*GB.*smaller k"):
         make_rule(k=1000).check(np.zeros((200_000, 2)))
+
+
+def test_a_placeholder_for_a_missing_coordinate_is_named(rng):
+    xy = np.vstack([rng.random((30, 2)), np.full(2, np.finfo(float).min)])
+    with pytest.raises(ValueError, match=r"size 1\.798e\+308 .* missing value"):
+        pc.NearestW(xy, k=4)

@@ -35,7 +35,7 @@ def _fit_lines(model: Any, estimate: Estimate) -> list[str]:
     is_unnamed = model.name_ds == "unknown" and estimate.problem.source.recipe is not None
     lines = [] if is_unnamed else [pair("Data set", model.name_ds)]
     for label, text in describe_weights(estimate)[:1]:
-        name = f" {label.lower()} {text}" if model.name_w == "unknown" else model.name_w
+        name = f" {label.lower()}: {text}" if model.name_w == "unknown" else model.name_w
         lines.append(pair("Weights matrix", name))
     lines += [
         pair("Dependent Variable", model.name_y, "Number of Observations", str(model.n)),

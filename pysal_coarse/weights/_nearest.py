@@ -40,7 +40,7 @@ def _among_themselves(points: Floats) -> _Search:
 
 
 def _from_anywhere(points: Floats) -> _Search:
-    """Return a search that takes three times as long, but no longer from a place far away."""
+    """Return a search that takes twice as long, but no longer from a place far away."""
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     return lambda places, width: tree.query(places, k=range(1, width + 1))
 

@@ -15,38 +15,42 @@ from .._typing import Floats, Ints
 from ._grid import Neighbours
 from ._halving import halves, leaf_at
 
-FAN_OUT = 8  # boxes that one register holds
-load, filled = vectors_of("float32", FAN_OUT)
+FAN_OUT = 8  # boxes that are tested at once
+load, filled = vectors_of("float64", FAN_OUT)
 _LEAF_SIZE = 5  # at most, at first: the other slots take the points that arrive
 _ROWS_PER_NODE = 5
 WEST, SOUTH, EAST, NORTH, REACH = range(_ROWS_PER_NODE)
-_MARGIN = 1e-6  # relative; boxes are in single precision, and must never be too small
+_MARGIN = 1 + 1e-12  # a distance to a box may be rounded otherwise than that to its point
+_FIRST_SPACING = 1e-20  # too small in any unit: a search widens quickly, but never narrows
+_LARGEST_COORDINATE = 1e100  # an infinite squared distance would reach the free slots
 _SLACK = 1.5  # on the area of a first search, which is cheaper than a second
 
 
 class BoxTree(NamedTuple):
     """The index. Point u is at the node ``slot[u]``, and ``unit[slot[u]]`` is u.
 
-    The boxes are measured from ``origin``, a place among the points. ``spacing`` holds the
-    squared distance for each neighbour in the last search from each leaf, and then from any.
-    No search needs to begin nearer than ``least``.
+    ``spacing`` holds the squared distance for each neighbour in the last search from each leaf,
+    and then from any.
     """
 
     box: Floats
-    origin: Floats
     cuts: Floats
     first_leaf: int
     unit: Ints
     slot: Ints
     reach: Floats
     spacing: Floats
-    least: float
     queue: Ints
     hits: Ints
 
 
 def make_tree(xy: Floats) -> BoxTree:
     """Index the points, with no reach as yet."""
+    if (largest := np.abs(xy).max()) > _LARGEST_COORDINATE:
+        raise ValueError(
+            f"A coordinate of size {largest:.4g} is too large to measure distances from. If it "
+            "stands for a missing value, give those rows a geometry of None."
+        )
     order, ends, cuts = halves(xy, _LEAF_SIZE)
     first_leaf, n, sizes = 0, len(xy), np.diff(ends)
     while (FAN_OUT - 1) * first_leaf + 1 < sizes.size:
@@ -57,15 +61,13 @@ def make_tree(xy: Floats) -> BoxTree:
     unit = np.full(nodes, -1, np.int32)
     unit[slot] = np.arange(n)
     tree = BoxTree(
-        np.empty((_ROWS_PER_NODE * (first_leaf + sizes.size), FAN_OUT), np.float32),
-        xy[order[n // 2]].copy(),
+        np.empty((_ROWS_PER_NODE * (first_leaf + sizes.size), FAN_OUT)),
         cuts,
         first_leaf,
         unit,
         slot,
         np.zeros(n),
-        np.zeros(sizes.size + 1),
-        float(max(np.ptp(xy[:, 0]), np.ptp(xy[:, 1])) / n) ** 2 or 1.0,
+        np.append(np.zeros(sizes.size), _FIRST_SPACING),
         np.empty(nodes + 1, np.int32),
         np.empty(nodes + 1, np.int32),
     )
@@ -77,22 +79,18 @@ def make_tree(xy: Floats) -> BoxTree:
 def widen(tree: BoxTree, xy: Floats, unit: int) -> None:
     """Make the boxes above a point hold it and its reach."""
     box, node = tree.box, signed(tree.slot[unit])
-    reach = np.float32(tree.reach[unit] * (1 + _MARGIN))
-    x, y = xy[unit, 0] - tree.origin[0], xy[unit, 1] - tree.origin[1]
-    margin = _MARGIN * (abs(x) + abs(y))
-    west, east = np.float32(x - margin), np.float32(x + margin)
-    south, north = np.float32(y - margin), np.float32(y + margin)
+    x, y, reach = xy[unit, 0], xy[unit, 1], tree.reach[unit] * _MARGIN
     while node > 0:
         node, child = (node - 1) // FAN_OUT, (node - 1) % FAN_OUT
         row = _ROWS_PER_NODE * node
-        held = (box[row + WEST, child] <= west) & (east <= box[row + EAST, child])
-        held &= (box[row + SOUTH, child] <= south) & (north <= box[row + NORTH, child])
+        held = (box[row + WEST, child] <= x) & (x <= box[row + EAST, child])
+        held &= (box[row + SOUTH, child] <= y) & (y <= box[row + NORTH, child])
         if held & (reach <= box[row + REACH, child]):
             break
-        box[row + WEST, child] = min(box[row + WEST, child], west)
-        box[row + SOUTH, child] = min(box[row + SOUTH, child], south)
-        box[row + EAST, child] = max(box[row + EAST, child], east)
-        box[row + NORTH, child] = max(box[row + NORTH, child], north)
+        box[row + WEST, child] = min(box[row + WEST, child], x)
+        box[row + SOUTH, child] = min(box[row + SOUTH, child], y)
+        box[row + EAST, child] = max(box[row + EAST, child], x)
+        box[row + NORTH, child] = max(box[row + NORTH, child], y)
         box[row + REACH, child] = max(box[row + REACH, child], reach)
 
 
@@ -136,8 +134,8 @@ def gather(tree: BoxTree, xy: Floats, x: float, y: float, limit: float, found: N
     """List at least the points within ``limit`` or their own reach, with their distances."""
     box, queue, hits = tree.box, tree.queue, tree.hits
     queue[0], done, waiting = 0, np.uint64(0), np.uint64(1)
-    east, north = filled(x - tree.origin[0]), filled(y - tree.origin[1])
-    least, zero = filled(limit * (1 + _MARGIN)), filled(0)
+    east, north = filled(x), filled(y)
+    least, zero = filled(limit * _MARGIN), filled(0)
     while done < waiting and _ROWS_PER_NODE * queue[done] < box.shape[0]:
         level, done = range(done, waiting), waiting
         for at in level:
@@ -180,9 +178,10 @@ def enclose(
                 held, new = smallest[position], before if before > square else square
                 smallest[position], before = held if held < new else new, held
         if smallest[rank - 1] <= limit:
-            tree.spacing[leaf] = tree.spacing[-1] = smallest[rank - 1] / rank
+            if smallest[rank - 1] / rank > 0:  # from nothing, no search could widen
+                tree.spacing[leaf] = tree.spacing[-1] = smallest[rank - 1] / rank
             return count
-        limit = min(smallest[rank - 1], max(4 * limit, tree.least))
+        limit = min(smallest[rank - 1], 4 * limit)
 
 
 @inlined

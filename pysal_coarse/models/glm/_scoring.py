@@ -22,7 +22,7 @@ _RUNAWAY = 0.01
 _EXACT = 1e-6  # the last step, in standard errors
 _NEAR = 1e-3  # the same for a mean over sites, which converges slowly and is itself a quadrature
 _ROUNDING = 1e-12  # of the sum of the losses
-_ROWS_IN_CACHE = 2048
+_ROWS_IN_CACHE = 2048  # so that a block's weighted copy is still there when it is multiplied
 
 
 class Means(NamedTuple):
