@@ -38,13 +38,15 @@ def lucas() -> Case:
     )
 
 
-def in_folder(folder: Path) -> Iterator[Case]:
+def in_folder(folder: Path, only: str | None = None) -> Iterator[Case]:
     """Load the sets that ``cases.json`` lists, each with its formula and bandwidth.
 
     Each has a folder with ``points.csv`` (``x_m``, ``y_m``, ``region``) and
     ``regions.gpkg``.
     """
     for name, model in json.loads((folder / "cases.json").read_text()).items():
+        if only not in (None, name):
+            continue
         regions = gpd.read_file(folder / name / "regions.gpkg")
         table = pd.read_csv(folder / name / "points.csv", dtype={"region": str})
         if missing := table["region"].isna().sum():

@@ -8,6 +8,7 @@ has the same data and seeds.
 import contextlib
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -30,9 +31,15 @@ SIMULATED = {
     "80% coarsened": BASE.replace(share=0.8),
     "n = 16,000": BASE.replace(n=16_000, bandwidth=0.07, hexagon_side=0.3),
 }
-REAL = {"Athens": cases.athens, "Lucas": cases.lucas}
+REAL: dict[str, Callable[[Path | None], cases.Case]] = {
+    "Athens": lambda folder: cases.athens(),
+    "Athens, raw price": lambda folder: cases.athens()._replace(formula="price ~ size + age"),
+    "Lucas": lambda folder: cases.lucas(),
+    "King": lambda folder: next(cases.in_folder(folder, only="king_county")),
+}
 DESIGNS = [*SIMULATED, *REAL]
-REPLICATIONS, FEWER = 150, {"Athens": 50, "Lucas": 12, "n = 16,000": 8}
+REPLICATIONS = 150
+FEWER = {"Athens": 50, "Athens, raw price": 50, "Lucas": 12, "King": 12, "n = 16,000": 8}
 _ALL_FEATURES = Features.of
 
 
@@ -50,9 +57,9 @@ _ONE_SCALE = _without(lambda features: features.position >= (LIKENESS + ROWS_PER
 
 # For each device: its design, and the name in pysal_coarse.imputation to replace, with what.
 DEVICES: dict[str, tuple[str, str, Any]] = {
-    "winsorising": ("t errors, 3 df", "_constants.OUTLYING", np.inf),
+    "winsorising": ("Athens, raw price", "_constants.OUTLYING", np.inf),
     "gap features": ("smooth x", "_constants.SMOOTH", 0.0),
-    "heterogeneity features": ("Lucas", "_features.Features.of", _HOMOGENEOUS),
+    "heterogeneity features": ("King", "_features.Features.of", _HOMOGENEOUS),
     "wider local means": ("Lucas", "_features.Features.of", _ONE_SCALE),
     "smoothness adjustment": ("smooth x", "_durbin.Durbin._adjustment", lambda *given: 0.0),
     "free likeness": ("smooth x", "_constants.CLUSTERED", np.inf),
@@ -68,23 +75,23 @@ DEVICES: dict[str, tuple[str, str, Any]] = {
 }
 
 
-def _replication(design: str, seed: int) -> tuple[functools.partial, float]:
+def _replication(design: str, seed: int, folder: Path | None) -> tuple[functools.partial, float]:
     """Return the call that fits the coarsened rows, and the rho of the whole data."""
     if simulated := SIMULATED.get(design):
         formula, options = "y ~ x1 + x2", {"bandwidth": simulated.bandwidth, "islands": "zero"}
         whole, regions = simulated.simulate(seed, hide=False)
         hidden = simulated.simulate(seed)[0]
     else:
-        _, formula, whole, regions, bandwidth = REAL[design]()
+        _, formula, whole, regions, bandwidth = REAL[design](folder)
         hidden, options = pc.coarsen(whole, 0.4, seed=seed), {"bandwidth": bandwidth}
     full = running.fit(formula, whole, "ncm", **options).rho
     options |= {"region": "region", "regions": regions, "seed": seed, "n_jobs": 1}
     return functools.partial(running.fit, formula, hidden, "cmi", **options), full
 
 
-def gap(device: str, design: str, seed: int) -> pd.DataFrame:
+def gap(device: str, design: str, seed: int, folder: Path | None = None) -> pd.DataFrame:
     """Fit one replication without a device; "nothing" leaves them all on."""
-    fit, full = _replication(design, seed)
+    fit, full = _replication(design, seed, folder)
     with contextlib.ExitStack() as stack:
         if device != "nothing":
             _, name, replacement = DEVICES[device]
@@ -112,14 +119,16 @@ def main() -> None:
     parser = running.parser(__doc__, ["all", *DEVICES])
     parser.add_argument("--replications", type=int, help="in place of each design's own number")
     parser.add_argument("--everywhere", action="store_true")
+    parser.add_argument("--data", type=Path, help="the real sets; without it King is left out")
     given = parser.parse_args()
     trials = [
         (device, design)
         for device in (DEVICES if "all" in given.parts else given.parts)
         for design in (DESIGNS if given.everywhere else DEVICES[device][:1])
+        if given.data or design != "King"
     ]
     tasks = {
-        f"{off} {design} {seed}": (off, design, seed)
+        f"{off} {design} {seed}": (off, design, seed, given.data)
         for device, design in trials
         for off in ("nothing", device)
         for seed in range(given.replications or FEWER.get(design, REPLICATIONS))

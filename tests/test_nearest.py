@@ -115,4 +115,4 @@ def test_too_many_links_are_refused_before_any_search():
 def test_a_placeholder_for_a_missing_coordinate_is_named(rng):
     xy = np.vstack([rng.random((30, 2)), np.full(2, np.finfo(float).min)])
     with pytest.raises(ValueError, match=r"size 1\.798e\+308 .* missing value"):
-        pc.NearestW(xy, k=4)
+        pc.NearestW(xy, k=4).sparse.toarray()
