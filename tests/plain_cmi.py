@@ -225,7 +225,7 @@ class Plain:
     def warm_up(self, pools, rng):
         """Step 9: return a chain's last map, and the evidence of its later rounds."""
         xy = np.vstack([self.located_xy, *(rng.choice(pool) for pool in pools[self.p :])])
-        rounds, evidence, path = int(np.clip(round(7 * self.n / self.p), 6, 30)), [], []
+        rounds, evidence, path = int(np.clip(round(6 * self.n / self.p), 6, 30)), [], []
         for turn in range(4 * rounds):
             if turn >= rounds:
                 line = stats.linregress(range(turn // 3, turn), path[turn // 3 :])

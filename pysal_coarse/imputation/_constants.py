@@ -43,8 +43,8 @@ WEIGHT_OF_OTHERS = 0.2  # beside the residual, in telling how much of an outlier
 # The run
 CHAINS = 2  # to warm up; a fixed number, so that n_jobs changes nothing
 BRANCHES = 4  # to impute; also fixed, and enough to keep four cores busy
-WARM_UP = 7  # the least rounds, times the located share: each learns that share of what is left
-WARM_UP_ROUNDS = (6, 30)  # at least three to average, and a bound on the time
+WARM_UP = 6  # the least rounds, times the located share: each learns that share of what is left
+WARM_UP_ROUNDS = (6, 30)  # at least two to average, and a bound on the time
 TREND = 2.5  # standard errors of rho's slope over the rounds, past which a warm-up goes on
 LONGEST_WARM_UP = 4  # times the least; where x tells nothing of place, large maps need that
 TRAPPED = (4.0, 0.1)  # times chance, and for each row: what a fifth more variance would cost

@@ -17,7 +17,7 @@ from ..weights._distinct import by_strips
 from ..weights._rule import Rule
 from ._columns import Columns
 
-_SITES_PER_QUERY = 50_000
+_SITES_PER_QUERY = 20_000  # few enough that the threads finish together
 _MOST_REDRAWS = 12
 
 
@@ -107,8 +107,9 @@ class Surroundings:
     def of(cls, setting: Setting, workers: Workers) -> "Surroundings":
         """Search round every site."""
         xy, n = setting.site_xy, setting.n_fixed
+        tree = KDTree(xy[:n], leafsize=SCALES[-1] + 4)  # a leaf then holds most of an answer
         parts = np.array_split(xy, 1 + len(xy) // _SITES_PER_QUERY)
-        nearest = np.vstack(workers.map(functools.partial(_query, KDTree(xy[:n])), parts))
+        nearest = np.vstack(workers.map(functools.partial(_query, tree), parts))
         reach = np.hypot(*(xy[nearest[:n, -1]] - xy[:n]).T)
         return cls(nearest, float(np.median(reach[reach > 0])) if reach.any() else 1.0)
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from .._jit import compiled, inlined, shared, signed, unsigned
-from .._simd import Vector, element, store
+from .._simd import Vector, element, prefetch, store
 from .._typing import Floats, Ints
 from ._neighbours import Touched, lift, probe, settle
 from ._terms import (
@@ -27,6 +27,7 @@ from ._terms import (
     load,
     modifiers,
     own_at,
+    prefetch_site,
     set_likeness_features,
 )
 
@@ -121,6 +122,10 @@ def contrast(
     """
     for i in range(cases.size):
         unit, last = signed(cases[i]), alternatives.shape[1] - 1
+        for ahead in alternatives[min(i + 1, cases.size - 1)]:
+            prefetch_site(sites, ahead)
+            prefetch(nearest, ahead)
+            prefetch(nearest, ahead + 1)
         lift(index, state, unit, touched)
         for a in range(-1, last + 1):
             site = unit if a < 0 else signed(alternatives[i, a])

@@ -4,11 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 from .._jit import compiled, inlined, shared, signed, unsigned
-from .._simd import Vector, prefetch, store, total
+from .._simd import Vector, store, total
 from .._typing import Bits, Floats, Ints
 from ._determinant import Pointers, follow_move
 from ._neighbours import Touched, add_up, lift, probe, settle
-from ._terms import SCALES, SiteTable, State, load, own_at, site_score, uniform, unit_score
+from ._terms import SiteTable, State, load, own_at, prefetch_site, site_score, uniform, unit_score
 
 
 class Proposals(NamedTuple):
@@ -80,13 +80,11 @@ def _accepts(change: float, seed: Bits) -> bool:
 
 @inlined
 def _draw_offers(sites: SiteTable, proposals: Proposals, m: int, seed: Bits) -> None:
-    """Draw all of a unit's sites ahead, since memory takes longer to fetch one than to use it."""
+    """Draw all of a unit's sites at once, so that they are fetched while it is lifted."""
     low, high = proposals.pool[m, 0], proposals.pool[m, 1]
     for draw in range(proposals.tries * proposals.steps + proposals.extra[m]):
         proposals.offers[draw] = site = low + int(uniform(seed) * (high - low))
-        prefetch(sites.xy, site)
-        for row in range(len(SCALES) + 1):  # the next row begins where the site's last ends
-            prefetch(sites.local_means, len(SCALES) * site + row)
+        prefetch_site(sites, site)
 
 
 @inlined
@@ -131,6 +129,7 @@ def sweep(
     for m in range(first, last):
         unit = xy.shape[0] - proposals.site.size + m
         site = old = signed(proposals.site[m])
+        prefetch_site(sites, proposals.site[min(m + 1, last - 1)])
         _draw_offers(sites, proposals, m, seed)
         held = state.score[unit] + site_score(sites, table, load(state.own, unit), site)
         held += _rescore_touched(state, table, touched, lift(index, state, unit, touched))

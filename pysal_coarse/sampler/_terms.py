@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import inlined
-from .._simd import Vector, element, store, total, vectors_of, with_element
+from .._simd import Vector, element, prefetch, store, total, vectors_of, with_element
 from .._typing import Bits, Floats
 
 WIDTH = 8  # values that a unit carries: as many as one register holds
@@ -82,6 +82,14 @@ def add_outer(table: Floats, first: int, by: Vector, vector: Vector) -> None:
     """Add the vector, times each element of ``by``, to the ``WIDTH`` rows from ``first``."""
     for k in range(WIDTH):
         store(table, first + k, load(table, first + k) + vector * element(by, k))
+
+
+@inlined
+def prefetch_site(sites: SiteTable, site: int) -> None:
+    """Ask for a site ahead of its use, since memory takes longer to fetch one than to score it."""
+    prefetch(sites.xy, site)
+    for row in range(len(SCALES) + 1):  # the next row begins where the site's last ends
+        prefetch(sites.local_means, len(SCALES) * site + row)
 
 
 @inlined
