@@ -39,7 +39,15 @@ REAL: dict[str, Callable[[Path | None], cases.Case]] = {
 }
 DESIGNS = [*SIMULATED, *REAL]
 REPLICATIONS = 150
-FEWER = {"Athens": 50, "Athens, raw price": 50, "Lucas": 12, "King": 12, "n = 16,000": 8}
+# Fewer where a fit is slow, and more where the effect is small or rare.
+OWN_REPLICATIONS = {
+    "Athens": 50,
+    "Lucas": 12,
+    "King": 12,
+    "n = 16,000": 8,
+    "rho = 0": 600,
+    "Athens, raw price": 200,
+}
 _ALL_FEATURES = Features.of
 
 
@@ -131,7 +139,7 @@ def main() -> None:
         f"{off} {design} {seed}": (off, design, seed, given.data)
         for device, design in trials
         for off in ("nothing", device)
-        for seed in range(given.replications or FEWER.get(design, REPLICATIONS))
+        for seed in range(given.replications or OWN_REPLICATIONS.get(design, REPLICATIONS))
     }
     rows = running.gather(gap, tasks, given.runs / "devices", given.jobs)
     gaps = rows.pivot_table("gap", "seed", ["off", "design"])
