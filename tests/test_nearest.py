@@ -112,7 +112,9 @@ def test_too_many_links_are_refused_before_any_search():
         make_rule(k=1000).check(np.zeros((200_000, 2)))
 
 
-def test_a_placeholder_for_a_missing_coordinate_is_named(rng):
-    xy = np.vstack([rng.random((30, 2)), np.full(2, np.finfo(float).min)])
-    with pytest.raises(ValueError, match=r"size 1\.798e\+308 .* missing value"):
-        pc.NearestW(xy, k=4).sparse.toarray()
+@pytest.mark.parametrize("code", [np.finfo(float).min, np.finfo("float32").max])
+@pytest.mark.parametrize(("weights", "rule"), [(pc.NearestW, 4), (pc.KernelW, 0.3)])
+def test_a_placeholder_for_a_missing_coordinate_is_named(rng, code, weights, rule):
+    xy = np.vstack([rng.random((30, 2)), np.full(2, code)])
+    with pytest.raises(ValueError, match=r"1 row \(index 30\) is no place.* missing value"):
+        weights(xy, rule)

@@ -134,8 +134,8 @@ def make_masked(
     areas, apart = masked.supports()
     if (flat := ~(shapely.area(areas) > 0)).any():
         raise ValueError(
-            f"The radius of {name_rows(index, masked.rows_of(flat))} is too small to draw a disc "
-            "with. Make it 0 if the point is exact."
+            f"The radius of {name_rows(index, masked.rows_of(flat))} is too small or too large "
+            "to draw a disc with. Make it 0 if the point is exact, or NaN if it is unknown."
         )
     if apart.any():
         rows = name_rows(index, masked.rows_of(apart))

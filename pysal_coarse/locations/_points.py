@@ -15,6 +15,7 @@ from ._labels import fold
 _YES = ("true", "t", "yes", "y", "1", "1.0")
 _NO = ("false", "f", "no", "n", "0", "0.0")
 _POINT, _POLYGON, _MULTIPOINT, _MULTIPOLYGON, _COLLECTION = 0, 3, 4, 6, 7
+_LARGEST_COORDINATE = 1e30  # past any unit's range, and short of the codes for no data in GIS files
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,11 @@ def find_points(data: gpd.GeoDataFrame, located: Any = None, radii: Floats | Non
             f"One of the two coordinates is missing or infinite in "
             f"{name_rows(data.index, partial)}. Mend them, or leave out both (a geometry of "
             "None) if they have only a region."
+        )
+    if (huge := (np.abs(xy) > _LARGEST_COORDINATE).any(axis=1)).any():
+        raise ValueError(
+            f"A coordinate of size {np.abs(xy[huge]).max():.4g} in {name_rows(data.index, huge)} "
+            "is no place. If it stands for a missing value, give those rows a geometry of None."
         )
     if marked is not None and (marked & ~has_point).any():
         raise ValueError(

@@ -22,7 +22,6 @@ _ROWS_PER_NODE = 5
 WEST, SOUTH, EAST, NORTH, REACH = range(_ROWS_PER_NODE)
 _MARGIN = 1 + 1e-12  # a distance to a box may be rounded otherwise than that to its point
 _FIRST_SPACING = 1e-20  # too small in any unit: a search widens quickly, but never narrows
-_LARGEST_COORDINATE = 1e100  # an infinite squared distance would reach the free slots
 _SLACK = 1.5  # on the area of a first search, which is cheaper than a second
 
 
@@ -46,11 +45,6 @@ class BoxTree(NamedTuple):
 
 def make_tree(xy: Floats) -> BoxTree:
     """Index the points, with no reach as yet."""
-    if (largest := np.abs(xy).max()) > _LARGEST_COORDINATE:
-        raise ValueError(
-            f"A coordinate of size {largest:.4g} is too large to measure distances from. If it "
-            "stands for a missing value, give those rows a geometry of None."
-        )
     order, ends, cuts = halves(xy, _LEAF_SIZE)
     first_leaf, n, sizes = 0, len(xy), np.diff(ends)
     while (FAN_OUT - 1) * first_leaf + 1 < sizes.size:
