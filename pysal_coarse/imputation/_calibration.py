@@ -106,6 +106,10 @@ def _has_trend(path: list[float]) -> bool:
     return bool(explained * (later.size - 2) > constants.TREND**2 * (1 - explained))
 
 
+def _first_averaged(rounds: int) -> int:
+    return 2 * rounds // 3
+
+
 def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     """Bring a chain from the intensity to its equilibrium, in ``rounds`` or more."""
     rng, features, around = stream(seed, "warm", number), model.features, model.around
@@ -113,11 +117,13 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
     eta = surrogate = model.centre(None)
     sweeps, products = 1, Durbin.products(chain.state)
     # The cases take turns, so that the average over rounds hears each of them alike.
-    shape = (constants.LONGEST_WARM_UP * rounds, cases_per_round(model.cases.size))
-    for turn, cases in enumerate(map(np.sort, np.resize(rng.permutation(model.cases), shape))):
+    queue = rng.permutation(model.cases)
+    for turn in range(constants.LONGEST_WARM_UP * rounds):
         if turn >= rounds and not _has_trend(path):
             break
-        sites = model.setting.alternatives(cases, alternatives_for(cases.size), rng)
+        size = cases_per_round(queue.size, averaged=turn >= _first_averaged(rounds))
+        cases, queue = np.sort(queue[:size]), np.roll(queue, -size)
+        sites = model.setting.alternatives(cases, alternatives_for(queue.size), rng)
         gaps = chain.contrast(around.nearest, around.spacing, cases, sites, features.position)
         if turn == 0:
             variance = _variance(gaps)
@@ -139,9 +145,8 @@ def _warm_up(model: Calibration, rounds: int, seed: int, number: int) -> Warm:
         sweeps = sweeps_for(acceptance)
         if model.durbin is not None:
             path.append(model.durbin.fit(products, lagged_x=False).rho)
-    return Warm(
-        chain.site, chain.surrogate, Evidence.mean(found[2 * len(found) // 3 :]), path, sweeps
-    )
+    evidence = Evidence.mean(found[_first_averaged(len(found)) :])
+    return Warm(chain.site, chain.surrogate, evidence, path, sweeps)
 
 
 def _without_trapped(model: Calibration, ends: list[Warm]) -> list[Warm]:

@@ -55,13 +55,14 @@ def choose_cases(locations: Locations, rng: np.random.Generator) -> Ints:
     return rng.choice(rows, min(rows.size, enough), replace=False)
 
 
-def cases_per_round(n_cases: int) -> int:
-    """Return how many of the cases one round's logit takes."""
-    return min(n_cases, max(constants.CASES[0], int(constants.CASES_PER_ROUND * n_cases)))
+def cases_per_round(n_cases: int, averaged: bool) -> int:
+    """Return how many of the cases a round's logit takes: more if its evidence is kept."""
+    share = constants.CASES_PER_ROUND[averaged]
+    return min(n_cases, max(constants.CASES[0], int(share * n_cases)))
 
 
 def alternatives_for(n_cases: int) -> int:
-    """Return the number of other sites with which each of a round's cases is compared."""
+    """Return the number of other sites with which each case is compared."""
     return int(np.clip(constants.CONTRASTS // n_cases, *constants.ALTERNATIVES))
 
 
