@@ -1,4 +1,4 @@
-"""Smaller studies: the chosen bandwidth, privacy masks, and prediction intervals."""
+"""Smaller studies: the chosen bandwidth, privacy masks, prediction intervals, and seeds."""
 
 import argparse
 import warnings
@@ -73,9 +73,26 @@ def prediction(folds: int = 5) -> pd.Series:
     return pd.Series({"coverage_pct": 100 * pd.concat(held).mean()})
 
 
+def seeds(count: int = 12) -> pd.DataFrame:
+    """Set the spread of the Durbin estimates over seeds beside mc_error, in standard errors."""
+    rows = {}
+    for case in (cases.athens(), cases.lucas()):
+        hidden = pc.coarsen(case.data, 0.4, seed=0)
+        options = {"region": "region", "regions": case.regions, "bandwidth": case.bandwidth}
+        fits = [
+            pc.fit(case.formula, hidden, model="durbin", seed=seed, **options)
+            for seed in range(count)
+        ]
+        variance = np.mean([fit.std_err**2 for fit in fits], axis=0)
+        over_seeds = np.var([fit.betas[:, 0] for fit in fits], axis=0, ddof=1)
+        reported = np.mean([fit.mc_error**2 for fit in fits], axis=0)
+        rows[case.name] = np.sqrt(np.mean([over_seeds / variance, reported / variance], axis=1))
+    return pd.DataFrame(rows, index=["over seeds", "mc_error"]).T
+
+
 def main() -> None:
     """Run the studies that the command line names."""
-    studies = {each.__name__: each for each in (bandwidth, masks, prediction)}
+    studies = {each.__name__: each for each in (bandwidth, masks, prediction, seeds)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="+", choices=studies)
     warnings.simplefilter("once", pc.CoarseWarning)

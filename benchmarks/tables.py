@@ -79,6 +79,7 @@ def simulated_tables(summary: pd.DataFrame) -> dict[str, str]:
     place, devices = place.replace({"method": LABELS}), pd.read_csv(STORE / "devices.csv")
     worth = {
         "Design": devices["design"],
+        "Replications": devices["replications"],
         "Gap": devices["gap_on"].map("{:.3f}".format),
         "Without it": devices.apply("{0.ratio:.2f} ({0.ratio_mcse:.2f})".format, axis=1),
     }

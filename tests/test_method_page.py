@@ -106,6 +106,22 @@ def test_a_whole_run_gives_the_same_rho(rng):
     assert rhos(unlearnt).mean() < fast.rho - 2 * spread
 
 
+@pytest.mark.filterwarnings("ignore::pysal_coarse.CoarseWarning")
+def test_the_cases_take_turns_and_the_late_rounds_hear_more(monkeypatch):
+    given, heard, contrast = town(smooth=False), [], Chain.contrast
+
+    def recording(chain, nearest, spacing, cases, *rest):
+        heard.append(cases)
+        return contrast(chain, nearest, spacing, cases, *rest)
+
+    monkeypatch.setattr(Chain, "contrast", recording)
+    monkeypatch.setattr(_constants, "CASES", (1, LOCATED))
+    monkeypatch.setattr(_constants, "CHAINS", 1)
+    pc.impute("y ~ a + b", given.data, seed=0, n_jobs=1, **given.options)
+    assert [len(cases) for cases in heard[:9]] == [LOCATED // 8] * 6 + [LOCATED // 2] * 3
+    assert sorted(np.concatenate(heard[6:8])) == list(range(LOCATED))
+
+
 def test_the_page_gives_every_constant(pytestconfig):
     page = (pytestconfig.rootpath / "docs" / "method.md").read_text(encoding="utf-8")
     listed = dict(re.findall(r"^\| `([A-Z_]+)` \| ([\d., ]+) \|", page, re.M))

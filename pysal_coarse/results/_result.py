@@ -83,8 +83,9 @@ class Result(Coefficients, Predictions, Diagnostics, SpregNames):
         ``as_given`` or at centroids, the ``corrected`` one, and for a regressor of place the
         ``hidden_share`` of its variance. None unless a mask was corrected or a mean integrated.
     mc_error : pandas.Series
-        The standard deviation of each estimate over seeds. For DME it is the final
-        width of the search.
+        The Monte Carlo error of each estimate that the draws show. CalibratedMI's draws share
+        one warm-up, so its estimates vary more than this over seeds. For DME it is the
+        final width of the search.
     converged : bool
         Whether the run passed its checks.
     trace : pandas.DataFrame or None
