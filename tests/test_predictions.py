@@ -144,7 +144,9 @@ def test_fixed_effects_are_the_dummies_coefficients(data, regions, fit, name, me
     options = {"model": name, "lag_x": "x1" if "durbin" in name else None, "reml": False}
     formulas = ("y ~ x1 | g + h + same", "y ~ x1 + C(g) + C(h)")
     if method == "cmi":
-        places = pc.impute(formulas[0], data, region="region", regions=regions, k=5, seed=0)
+        # The two routes pool differently, and with 20 draws that alone parts them by up to 4%.
+        where = {"region": "region", "regions": regions, "k": 5}
+        places = pc.impute(formulas[0], data, n_imputations=100, seed=0, **where)
         absorbed, dummies = (places.fit(formula, **options) for formula in formulas)
     else:
         absorbed, dummies = (fit(data, formula, **options) for formula in formulas)

@@ -26,7 +26,7 @@ VARIANCE_FLOOR = 1e-3  # holds features that hardly vary, such as islands in a d
 CASES_PER_COARSENED = 4  # more would add little to the precision of a fit
 CASES = (1000, 60_000)  # the least and most: fewer are noisy, and more only cost time
 CASES_PER_ROUND = (0.125, 0.5)  # shares, early and late; only the late noise reaches the fit
-CONTRASTS = 12_000  # over all cases: few cases need more alternatives each
+CONTRASTS = 3000  # over all cases: few cases need more alternatives each
 ALTERNATIVES = (3, 12)  # the least and most for a case; each further one teaches less
 
 # The sweeps
