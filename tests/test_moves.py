@@ -59,7 +59,7 @@ def small_map(rng, rule, n_fixed, n_moving, n_sites, side):
 def test_sums_equal_a_fresh_build_after_any_moves(seed, rule, side, n_moving):
     rng = np.random.default_rng(seed)
     chain = Chain(small_map(rng, rule, 8, n_moving, 12, side), rng)
-    chain.coefficients[t.LAG_OWN + X, X] = 1.0
+    chain.coefficients[t.OWN_LAG + X, X] = 1.0
     for _ in range(4):
         chain.sweep(tries=2, extra=1.0)
         expected = weights(chain.state.xy, **rule) @ chain.state.own
@@ -99,13 +99,11 @@ def test_the_tree_names_the_nearest_points(seed, n, side):
     rng = np.random.default_rng(seed)
     xy, rank = (rng.integers(side, size=(n, 2)) / side) ** 3, rng.integers(1, min(n, 20) + 1)
     places = np.vstack([xy, rng.normal(0, 50, (5, 2))])
-    units, squares = np.empty((n + 5, rank + 1), np.int32), np.empty((n + 5, rank))
-    found = Neighbours(np.empty(n, np.int32), np.empty(n))
-    _tree.nearest(_tree.make_tree(xy), xy, places, found, units, squares)
+    squares, units = _tree.searcher(xy)(places, rank)
     every = cdist(places, xy, "sqeuclidean")
     np.testing.assert_allclose(squares, np.sort(every)[:, :rank], rtol=1e-12)
-    np.testing.assert_allclose(squares, np.take_along_axis(every, units[:, :-1], 1), rtol=1e-12)
-    assert (np.diff(np.sort(units[:, :-1])) > 0).all()
+    np.testing.assert_allclose(squares, np.take_along_axis(every, units, 1), rtol=1e-12)
+    assert (np.diff(np.sort(units)) > 0).all()
 
 
 def test_rows_that_crowd_into_one_leaf_keep_their_neighbours(rng):
@@ -136,7 +134,7 @@ def test_draws_match_enumeration(rule):
     layout = replace(layout, sites=layout.sites._replace(local_means=local_means))
     chain, seen = Chain(layout, rng), np.zeros(len(maps))
     chain.surrogate[t.LIKENESS + t.LOCAL_MEAN, X] = 1.0  # it must steer, and change nothing
-    chain.coefficients[t.LAG_OWN + X, X], chain.coefficients[t.LAG_LAG + X, X] = 1.6, -0.5
+    chain.coefficients[t.OWN_LAG + X, X], chain.coefficients[t.LAG_LAG + X, X] = 1.6, -0.5
     for _ in range(12_000):
         chain.sweep(tries=2, steps=3, extra=1.0)
         seen[maps.index(tuple(chain.site))] += 1
@@ -157,7 +155,7 @@ def test_contrasts_are_differences_of_dense_sums(rule):
         w = weights(xy, **rule)
         return np.array([b @ w @ a, (w @ a) @ (w @ b), w.sum(axis=1) @ (a - w @ a) ** 2])
 
-    rows, carried = np.array([[t.LAG_OWN + X, X + 1], [t.LAG_LAG + X, X + 1], [t.GAP, X]]).T
+    rows, carried = np.array([[t.OWN_LAG + X + 1, X], [t.LAG_LAG + X, X + 1], [t.GAP, X]]).T
     cases, others = np.arange(14), rng.integers(14, 24, (14, 3))
     nearest = np.argsort(cdist(sites, sites[:14]), axis=1)[:, :13].astype(np.int32)
     local_means = np.zeros((len(t.SCALES) * len(sites), 8), np.float32)

@@ -40,7 +40,7 @@ def plan(
     else:
         warm_up = round(constants.WARM_UP / max(locations.located.mean(), 0.01))
         warm_up = int(np.clip(warm_up, *constants.WARM_UP_ROUNDS))
-        usual = Schedule(constants.IMPUTATIONS, warm_up, constants.ROUNDS[size])
+        usual = Schedule(constants.IMPUTATIONS[size], warm_up, constants.ROUNDS[size])
     imputations = check_count(
         "n_imputations", usual.imputations if imputations is None else imputations, least=2
     )

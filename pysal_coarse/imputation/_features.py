@@ -54,12 +54,12 @@ class Features:
             likeness = Group.LIKENESS if x_clusters and a > RESIDUAL else _product_group(a, a)
             for b in carried:
                 if a != CONSTANT or islands:
-                    found[t.LAG_OWN + a, b] = _product_group(a, b)
+                    found[t.OWN_LAG + b, a] = _product_group(a, b)
                 if CONSTANT < a <= b:
                     found[t.LAG_LAG + a, b] = _product_group(a, b)
                 if moving and a <= b != CONSTANT:
                     found[t.OWN_OWN + a, b] = _product_group(a, b)
-            found[t.MODIFIER_OWN + t.SPARSE, a] = _product_group(CONSTANT, a)
+            found[t.OWN_MODIFIER + a, t.SPARSE] = _product_group(CONSTANT, a)
             if a > RESIDUAL and smooth[a]:
                 found[t.GAP, a] = found[t.SPARSE_GAP, a] = likeness
             for first in range(t.LIKENESS, t.N_ROWS, t.ROWS_PER_SCALE):
@@ -69,7 +69,7 @@ class Features:
                     found[first + t.DIFFERENCE_NEAR, a] = likeness
                 if a > RESIDUAL and used[RESIDUAL]:
                     found[first + t.DIFFERENCE_RESIDUAL, a] = _product_group(a, RESIDUAL)
-        found[t.MODIFIER_OWN + t.SPARSE_SQUARED, CONSTANT] = Group.DENSITY
+        found[t.OWN_MODIFIER + CONSTANT, t.SPARSE_SQUARED] = Group.DENSITY
         for modifier, partners in {
             t.SPARSE_LAG: (CONSTANT, RESIDUAL, FITTED),
             t.SPARSE_RESIDUAL: (RESIDUAL, FITTED),
@@ -79,7 +79,7 @@ class Features:
         }.items():
             for b in partners:
                 if used[RESIDUAL] and used[b]:
-                    found[t.MODIFIER_OWN + modifier, b] = Group.HETEROGENEITY
+                    found[t.OWN_MODIFIER + b, modifier] = Group.HETEROGENEITY
         position = np.array([row * WIDTH + column for row, column in found])
         return cls(position, np.array(list(found.values())))
 
@@ -114,10 +114,10 @@ class Features:
         """
         table, products = np.zeros((t.N_ROWS, WIDTH)), -np.outer(weights, weights)
         table[t.OWN_OWN : t.OWN_OWN + WIDTH] = products[:WIDTH, :WIDTH] * _UPPER
-        table[t.LAG_OWN : t.LAG_OWN + WIDTH] = products[WIDTH:, :WIDTH]
+        table[t.OWN_LAG : t.OWN_LAG + WIDTH] = products[:WIDTH, WIDTH:]
         table[t.LAG_LAG : t.LAG_LAG + WIDTH] = products[WIDTH:, WIDTH:] * _UPPER
         # A lag times the lag of the constant is that lag itself.
-        table[t.LAG_OWN : t.LAG_OWN + WIDTH, CONSTANT] += table[t.LAG_LAG + CONSTANT]
+        table[t.OWN_LAG + CONSTANT] += table[t.LAG_LAG + CONSTANT]
         return table.ravel()[self.position]
 
     def table(self, coefficients: Floats) -> Floats:

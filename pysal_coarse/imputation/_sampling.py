@@ -183,7 +183,7 @@ def draw_places(
     posteriors = model.posteriors(evidence, model.regression(evidence.products))
     impute = functools.partial(_impute, model, evidence, posteriors, starts, schedule, seed)
     branches = workers.map(impute, range(min(constants.BRANCHES, schedule.imputations)))
-    places = np.array([model.setting.places(site) for sites, _ in branches for site in sites])
+    places = model.setting.places(np.vstack([sites for sites, _ in branches]))
 
     paths = [path for _, path in branches]
     assert model.durbin is not None

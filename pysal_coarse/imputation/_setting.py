@@ -4,7 +4,6 @@ import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._checks import name_rows
 from .._parallel import Workers
@@ -12,12 +11,15 @@ from .._typing import Bools, Floats, Ints
 from ..locations._locations import Locations
 from ..sampler._features import describe
 from ..sampler._markov import Layout, moves_for, no_rows
-from ..sampler._terms import SCALES, WIDTH, SiteTable
+from ..sampler._terms import SCALES, SiteTable, table_of
 from ..weights._distinct import by_strips
+from ..weights._halving import halves
 from ..weights._rule import Rule
+from ..weights._tree import Search, searcher
 from ._columns import Columns
 
 _SITES_PER_QUERY = 20_000  # few enough that the threads finish together
+_SITES_PER_LEAF = 32  # these have much the same nearest units, so their order does not matter
 _MOST_REDRAWS = 12
 
 
@@ -41,8 +43,8 @@ class Setting:
         return np.append(np.arange(self.n_fixed), rng.integers(*self.pool[self.n_fixed :].T))
 
     def places(self, site: Ints) -> Floats:
-        """Return the moving units' coordinates in the order of their rows."""
-        return self.site_xy[site[np.argsort(self.order[self.n_fixed :])]]
+        """Return the moving units' coordinates in the order of their rows, for any maps."""
+        return self.site_xy[site[..., np.argsort(self.order[self.n_fixed :])]]
 
     def alternatives(self, cases: Ints, count: int, rng: np.random.Generator) -> Ints:
         """Draw other sites of each case's area, but none from its own kernel."""
@@ -92,8 +94,13 @@ def others_among(nearest: Ints) -> Ints:
     return np.where(itself, nearest[:, :1], nearest[:, 1:])
 
 
-def _query(tree: KDTree, xy: Floats) -> Ints:
-    return tree.query(xy, k=SCALES[-1] + 1)[1].astype(np.int32)
+def _query(search: Search, xy: Floats) -> Ints:
+    order, nearest = (
+        halves(xy, _SITES_PER_LEAF).order,
+        np.empty((len(xy), SCALES[-1] + 1), np.int32),
+    )
+    nearest[order] = search(xy[order], nearest.shape[1])[1]
+    return nearest
 
 
 @dataclass(frozen=True)
@@ -107,9 +114,8 @@ class Surroundings:
     def of(cls, setting: Setting, workers: Workers) -> "Surroundings":
         """Search round every site."""
         xy, n = setting.site_xy, setting.n_fixed
-        tree = KDTree(xy[:n], leafsize=SCALES[-1] + 4)  # a leaf then holds most of an answer
         parts = np.array_split(xy, 1 + len(xy) // _SITES_PER_QUERY)
-        nearest = np.vstack(workers.map(functools.partial(_query, tree), parts))
+        nearest = np.vstack(workers.map(functools.partial(_query, searcher(xy[:n])), parts))
         reach = np.hypot(*(xy[nearest[:n, -1]] - xy[:n]).T)
         return cls(nearest, float(np.median(reach[reach > 0])) if reach.any() else 1.0)
 
@@ -124,7 +130,7 @@ def lay_out(
     """Gather what all chains share. ``start`` is a typical map."""
     own, xy, local_means = columns.at(start), setting.site_xy, no_rows()
     if around is not None:
-        local_means = np.empty((len(SCALES) * len(xy), WIDTH), np.float32)
+        local_means = table_of(len(SCALES) * len(xy))
         describe(xy, own, around.nearest, around.spacing, local_means)
     sites = SiteTable(xy, local_means, columns.unit_factor, columns.site_factor, columns.mixing)
     pool = np.ascontiguousarray(setting.pool[setting.n_fixed :])

@@ -12,7 +12,7 @@ from ..weights import _grid
 from ..weights._band import Band
 from ..weights._grid import Grid, Neighbours
 from ._neighbours import ADD_UP, LIFT, PROBE, SETTLE, Touched
-from ._terms import CONSTANT, WIDTH, State, filled, load
+from ._terms import CONSTANT, State, filled, load, table_of
 
 # Multiples of this add exactly in single precision, so an island's sum returns to 0.
 _WEIGHT_STEP = 2.0**-14
@@ -38,7 +38,7 @@ class BandMoves:
     def index(self, xy: Floats, n_moving: int) -> BandIndex:
         """Return the index of the units at ``xy``, of which the last will move."""
         grid, found = _grid.make_grid(xy, self._bandwidth, n_moving)
-        return BandIndex(grid, found, self._kernel, np.zeros((len(xy), WIDTH), np.float32))
+        return BandIndex(grid, found, self._kernel, table_of(len(xy)))
 
     def tidy(self, index: BandIndex, xy: Floats, n_moving: int) -> None:
         """Make room for each moving unit to move once more."""

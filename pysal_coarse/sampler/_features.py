@@ -12,9 +12,9 @@ from ._terms import (
     DISTANCE_FLOOR,
     GAP,
     LAG_LAG,
-    LAG_OWN,
-    MODIFIER_OWN,
     N_ROWS,
+    OWN_LAG,
+    OWN_MODIFIER,
     OWN_OWN,
     SCALES,
     SPARSE,
@@ -89,8 +89,8 @@ def _add_changes(state: State, own: Vector, touched: Touched, count: int, featur
             old_modifiers = modifiers(state, values, old, state.sparsity[j])
         new = load(touched.lag, k)
         new_modifiers = modifiers(state, values, new, touched.sparsity[k])
-        add_outer(features, LAG_OWN, new - old, values)
-        add_outer(features, MODIFIER_OWN, new_modifiers - old_modifiers, values)
+        add_outer(features, OWN_LAG, values, new - old)
+        add_outer(features, OWN_MODIFIER, values, new_modifiers - old_modifiers)
         before, after = (values - old) * (values - old), (values - new) * (values - new)
         change = after * element(new, CONSTANT) - before * element(old, CONSTANT)
         store(features, GAP, load(features, GAP) + change)
@@ -124,6 +124,7 @@ def contrast(
         unit, last = signed(cases[i]), alternatives.shape[1] - 1
         for ahead in alternatives[min(i + 1, cases.size - 1)]:
             prefetch_site(sites, ahead)
+            prefetch(sites.xy, ahead)
             prefetch(nearest, ahead)
             prefetch(nearest, ahead + 1)
         lift(index, state, unit, touched)

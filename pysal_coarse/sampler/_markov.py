@@ -14,7 +14,7 @@ from . import _determinant, _features, _sweep
 from ._band import BandMoves
 from ._nearest import NearestMoves
 from ._neighbours import Touched
-from ._terms import N_ROWS, SCALES, WIDTH, SiteTable, State
+from ._terms import N_ROWS, SCALES, WIDTH, SiteTable, State, table_of
 
 _VISITS_BETWEEN_CHECKPOINTS = 10_000_000
 
@@ -69,15 +69,17 @@ class Chain:
         self.coefficients, self.surrogate = no_coefficients(), no_coefficients()
         self._seed = rng.integers(2**63, size=1, dtype=np.uint64)
         at = np.append(np.arange(layout.n_fixed), self.site)
-        own = layout.own.astype(np.float32)
+        own = table_of(n)
+        own[:] = layout.own
         if len(sites.site_factor):
             own[:] = (sites.unit_factor * sites.site_factor[at]) @ sites.mixing
         residual, fitted = map(np.float32, layout.y_loadings)
         self.state = State(
             sites.xy[at],
             own,
-            np.zeros_like(own),
+            table_of(n),
             np.zeros(n, np.float32),
+            table_of(2 * n),
             np.zeros(n, np.float32),
             (residual, fitted),
         )

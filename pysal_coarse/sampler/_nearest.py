@@ -18,7 +18,7 @@ from ..weights import _tree
 from ..weights._grid import Neighbours
 from ..weights._rule import Rule
 from ._neighbours import ADD_UP, LIFT, PROBE, SETTLE, Touched
-from ._terms import CONSTANT, WIDTH, State, filled, load
+from ._terms import CONSTANT, State, filled, load, table_of
 
 _SPARE = 4  # listed beyond k: more would spare searches, but lengthen every move
 _KTH, _INNER = range(2)  # columns of ``radii``: the k-th distance, and the last inside it
@@ -64,8 +64,8 @@ class NearestMoves:
             _tree.make_tree(xy),
             self._k,
             self._typical,
-            np.zeros((n, WIDTH), np.float32),
-            np.zeros((n, WIDTH), np.float32),
+            table_of(n),
+            table_of(n),
             np.zeros((n, 2)),
             np.zeros(n, np.int32),
             np.empty((n, room), np.int32),

@@ -8,7 +8,17 @@ from .._simd import Vector, store, total
 from .._typing import Bits, Floats, Ints
 from ._determinant import Pointers, follow_move
 from ._neighbours import Touched, add_up, lift, probe, settle
-from ._terms import SiteTable, State, load, own_at, prefetch_site, site_score, uniform, unit_score
+from ._terms import (
+    SiteTable,
+    State,
+    load,
+    own_at,
+    prefetch_site,
+    site_score,
+    slopes_of,
+    uniform,
+    unit_score,
+)
 
 
 class Proposals(NamedTuple):
@@ -37,15 +47,28 @@ def add_up_all(index: Any, state: State, first: int, last: int) -> None:
 
 
 @inlined
+def _score_with(state: State, table: Floats, unit: int, lag: Vector, sparsity: float) -> Vector:
+    slopes = load(state.slopes, 2 * unit), load(state.slopes, 2 * unit + 1)
+    return unit_score(state, table, load(state.own, unit), slopes, lag, sparsity)
+
+
+@inlined
 def _score(state: State, table: Floats, unit: int) -> float:
-    own, lag = load(state.own, unit), load(state.lag, unit)
-    return total(unit_score(state, table, own, lag, state.sparsity[unit]))
+    return total(_score_with(state, table, unit, load(state.lag, unit), state.sparsity[unit]))
+
+
+@inlined
+def _keep_slopes(state: State, table: Floats, unit: int) -> None:
+    on_lag, on_modifiers = slopes_of(table, load(state.own, unit))
+    store(state.slopes, 2 * unit, on_lag)
+    store(state.slopes, 2 * unit + 1, on_modifiers)
 
 
 @compiled
 def rescore(state: State, table: Floats) -> None:
-    """Store each unit's present score, after the coefficients have changed."""
+    """Store each unit's slopes and present score, after the coefficients have changed."""
     for unit in range(state.score.size):
+        _keep_slopes(state, table, unit)
         state.score[unit] = _score(state, table, unit)
 
 
@@ -64,12 +87,12 @@ def _rescore_touched(state: State, table: Floats, touched: Touched, count: int) 
 @inlined
 def _gain(state: State, table: Floats, own: Vector, touched: Touched, count: int) -> float:
     """Return the gain in log-probability of the arrival that was probed."""
-    after, before = own * 0, 0.0
-    for k in range(count + 1):
+    lag, sparsity, before = load(touched.lag, count), touched.sparsity[count], 0.0
+    after = unit_score(state, table, own, slopes_of(table, own), lag, sparsity)
+    for k in range(count):
         j = unsigned(touched.unit[k])
-        values = load(state.own, j) if k < count else own
-        after = after + unit_score(state, table, values, load(touched.lag, k), touched.sparsity[k])
-        before += state.score[j] if k < count else 0.0
+        after = after + _score_with(state, table, j, load(touched.lag, k), touched.sparsity[k])
+        before += state.score[j]
     return total(after) - before
 
 
@@ -159,6 +182,7 @@ def sweep(
                 site = old
         proposals.site[m], xy[unit, 0], xy[unit, 1] = site, sites.xy[site, 0], sites.xy[site, 1]
         store(state.own, unit, own_at(state, sites, unit, site))
+        _keep_slopes(state, table, unit)
         count = settle(index, state, unit, touched)
         touched.unit[count] = unit
         _rescore_touched(state, table, touched, count + 1)

@@ -3,7 +3,7 @@
 A unit has its ``own`` values, of which the first is 1; their spatial ``lag``, which is 0
 for an island; and a ``sparsity`` from 0 to 1, which is high where its lag rests on few
 or distant neighbours. Features are outer products of these, and a table of the same
-shape holds their coefficients. Row ``LAG_OWN + a``, element b is ``lag[a] * own[b]``.
+shape holds their coefficients. Row ``OWN_LAG + a``, element b is ``own[a] * lag[b]``.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from .._typing import Bits, Floats
 WIDTH = 8  # values that a unit carries: as many as one register holds
 load, filled = vectors_of("float32", WIDTH)
 
-LAG_OWN, MODIFIER_OWN, LAG_LAG, GAP = range(0, 4 * WIDTH, WIDTH)
+OWN_LAG, OWN_MODIFIER, LAG_LAG, GAP = range(0, 4 * WIDTH, WIDTH)
 # The squared gap between a unit and its lag, if it has one, and that times the sparsity.
 SPARSE_GAP, OWN_OWN, LIKENESS = GAP + 1, GAP + 2, GAP + 2 + WIDTH
 # Each scale of likeness has a row for the site's local_means, and three for their differences
@@ -34,12 +34,16 @@ SPARSE_SQUARED, SPARSE_LAG_SQUARED, LINKED_RESIDUAL = range(4, 7)
 
 
 class State(NamedTuple):
-    """A map in progress. ``y_loadings`` gives y from the residual and the fitted value."""
+    """A map in progress. ``y_loadings`` gives y from the residual and the fitted value.
+
+    Rows ``2 * unit`` and ``2 * unit + 1`` of ``slopes`` keep what ``slopes_of`` gives for a unit.
+    """
 
     xy: Floats
     own: Floats
     lag: Floats
     sparsity: Floats
+    slopes: Floats
     score: Floats
     y_loadings: tuple[np.float32, np.float32]
 
@@ -57,6 +61,13 @@ class SiteTable(NamedTuple):
     unit_factor: Floats
     site_factor: Floats
     mixing: Floats
+
+
+def table_of(rows: int) -> Floats:
+    """Return rows of zeros that start on a cache line, so that each pair of rows fills one."""
+    room = np.zeros((rows + 2) * WIDTH, np.float32)
+    first = -room.ctypes.data % (2 * WIDTH * room.itemsize) // room.itemsize
+    return room[first : first + rows * WIDTH].reshape(rows, WIDTH)
 
 
 @inlined
@@ -87,9 +98,7 @@ def add_outer(table: Floats, first: int, by: Vector, vector: Vector) -> None:
 @inlined
 def prefetch_site(sites: SiteTable, site: int) -> None:
     """Ask for a site ahead of its use, since memory takes longer to fetch one than to score it."""
-    prefetch(sites.xy, site)
-    for row in range(len(SCALES) + 1):  # the next row begins where the site's last ends
-        prefetch(sites.local_means, len(SCALES) * site + row)
+    prefetch(sites.local_means, len(SCALES) * site)
 
 
 @inlined
@@ -116,13 +125,24 @@ def modifiers(state: State, own: Vector, lag: Vector, sparsity: float) -> Vector
 
 
 @inlined
-def unit_score(state: State, table: Floats, own: Vector, lag: Vector, sparsity: float) -> Vector:
+def slopes_of(table: Floats, own: Vector) -> tuple[Vector, Vector]:
+    """Return the coefficients of the lag and of the modifiers, for a unit with these values."""
+    return combine(table, OWN_LAG, own), combine(table, OWN_MODIFIER, own)
+
+
+@inlined
+def unit_score(
+    state: State,
+    table: Floats,
+    own: Vector,
+    slopes: tuple[Vector, Vector],
+    lag: Vector,
+    sparsity: float,
+) -> Vector:
     """Return a vector whose total is a unit's share of the log-probability."""
-    on_own = combine(table, LAG_OWN, lag) + combine(
-        table, MODIFIER_OWN, modifiers(state, own, lag, sparsity)
-    )
+    on_lag, gap = slopes[0] + combine(table, LAG_LAG, lag), own - lag
     on_gap = load(table, GAP) * element(lag, CONSTANT) + load(table, SPARSE_GAP) * sparsity
-    return own * on_own + lag * combine(table, LAG_LAG, lag) + (own - lag) * (own - lag) * on_gap
+    return lag * on_lag + modifiers(state, own, lag, sparsity) * slopes[1] + gap * gap * on_gap
 
 
 @inlined

@@ -1,7 +1,5 @@
 """The k nearest rows as neighbours."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
@@ -10,43 +8,26 @@ from .._parallel import checkpoint
 from .._typing import Floats, Ints
 from .._warnings import warn
 from ..models.algebra._directed import DirectedMatrix
-from . import _tree
 from ._distinct import distinct_points
-from ._grid import Neighbours
 from ._halving import halves
 from ._links import BYTES_PER_LINK, MOST_LINKS
 from ._rule import Rule
+from ._tree import Search, searcher
 
 _ENTRIES_AT_ONCE = 1 << 19
 # The probes of the log-determinant follow the order of leaves of this size. With any other, the
 # fits to a saved imputation would change in their last digits.
 _ORDER_LEAF_SIZE = 16
 
-_Search = Callable[[Floats, int], tuple[Floats, Ints]]
 
-
-def _among_themselves(points: Floats) -> _Search:
-    """Return a search for the nearest points, which is quick from places among them."""
-    points = np.ascontiguousarray(points)
-    tree = _tree.make_tree(points)
-    found = Neighbours(np.empty(len(points), np.int32), np.empty(len(points)))
-
-    def search(places: Floats, width: int) -> tuple[Floats, Ints]:
-        near, squares = np.empty((len(places), width + 1), np.int32), np.empty((len(places), width))
-        _tree.nearest(tree, points, np.ascontiguousarray(places), found, near, squares)
-        return squares, near[:, :-1]
-
-    return search
-
-
-def _from_anywhere(points: Floats) -> _Search:
-    """Return a search that takes twice as long, but no longer from a place far away."""
+def _from_anywhere(points: Floats) -> Search:
+    """Return a search that suits places in any order."""
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     return lambda places, width: tree.query(places, k=range(1, width + 1))
 
 
 def _links(
-    search: _Search, size: Ints, places: Floats, own: Ints, k: int, width: int = 0
+    search: Search, size: Ints, places: Floats, own: Ints, k: int, width: int = 0
 ) -> sparse.csr_array:
     """Return the weight that each place gives each of the ``size`` rows on a point.
 
@@ -128,7 +109,7 @@ class Nearest(Rule):
         points, point = distinct_points(xy)
         order = halves(points, _ORDER_LEAF_SIZE).order
         points, point = points[order], np.argsort(order)[point]
-        search, own = _among_themselves(points), np.arange(len(points))
+        search, own = searcher(points), np.arange(len(points))
         links = _links(search, np.bincount(point), points, own, self.k)
         links.data /= self.k
         links.sort_indices()

@@ -1,10 +1,13 @@
 """A compiled tree of bounding boxes over points that can move, each with its own reach.
 
 One search finds both the points near a place and those that reach it, however the density
-varies. Node i has the children from ``FAN_OUT * i + 1``, whose boxes are the elements of its rows
+varies. SciPy's tree can do neither that nor move a point, and a plain search takes it twice as long.
+
+Node i has the children from ``FAN_OUT * i + 1``, whose boxes are the elements of its rows
 of ``box``. A leaf's children are slots, each free or with one point. Distances are squared.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +26,8 @@ WEST, SOUTH, EAST, NORTH, REACH = range(_ROWS_PER_NODE)
 _MARGIN = 1 + 1e-12  # a distance to a box may be rounded otherwise than that to its point
 _FIRST_SPACING = 1e-20  # too small in any unit: a search widens quickly, but never narrows
 _SLACK = 1.5  # on the area of a first search, which is cheaper than a second
+
+Search = Callable[[Floats, int], tuple[Floats, Ints]]
 
 
 class BoxTree(NamedTuple):
@@ -155,22 +160,35 @@ def gather(tree: BoxTree, xy: Floats, x: float, y: float, limit: float, found: N
 
 @shared
 def enclose(
-    tree: BoxTree, xy: Floats, x: float, y: float, rank: int, found: Neighbours, smallest: Floats
+    tree: BoxTree,
+    xy: Floats,
+    x: float,
+    y: float,
+    rank: int,
+    found: Neighbours,
+    smallest: Floats,
+    most: float = np.inf,
 ) -> int:
-    """Gather at least the ``rank`` nearest points, and sort their distances in ``smallest``."""
+    """Gather at least the ``rank`` nearest points, and sort their distances in ``smallest``.
+
+    They are known to lie within ``most``.
+    """
     leaf = leaf_at(tree.cuts, x, y)
     limit = _SLACK * rank * (tree.spacing[leaf] or tree.spacing[-1])
     while True:
+        limit = min(limit, most)
         count = gather(tree, xy, x, y, limit, found)
         for position in range(rank):
             smallest[position] = np.inf
         for item in range(count):
             square = found.value[item]
-            # An insertion without branches, whose outcome could not be predicted.
+            # An insertion without branches, whose outcome could not be predicted. With the
+            # minimum taken last, the compiler would make a slow conditional store of it.
             before = 0.0
             for position in range(np.uint64(rank)):
-                held, new = smallest[position], before if before > square else square
-                smallest[position], before = held if held < new else new, held
+                held = smallest[position]
+                lower = held if held < square else square
+                smallest[position], before = before if before > lower else lower, held
         if smallest[rank - 1] <= limit:
             if smallest[rank - 1] / rank > 0:  # from nothing, no search could widen
                 tree.spacing[leaf] = tree.spacing[-1] = smallest[rank - 1] / rank
@@ -193,11 +211,39 @@ def name_nearest(found: Neighbours, count: int, smallest: Floats, rank: int, uni
 
 
 @compiled
-def nearest(
+def _nearest(
     tree: BoxTree, xy: Floats, places: Floats, found: Neighbours, units: Ints, squares: Floats
 ) -> None:
     """Write each place's nearest points and their distances. ``units`` has a spare column."""
     rank = squares.shape[1]
     for i in range(places.shape[0]):
-        count = enclose(tree, xy, places[i, 0], places[i, 1], rank, found, squares[i])
+        x, y, most = places[i, 0], places[i, 1], 0.0
+        # The last place's answer bounds the search, which far from all points would be wide.
+        for position in range(rank):
+            known = units[i - 1, position] if i else position
+            across, along = xy[known, 0] - x, xy[known, 1] - y
+            most = max(most, across * across + along * along)
+        count = enclose(tree, xy, x, y, rank, found, squares[i], most)
         name_nearest(found, count, squares[i], rank, units[i])
+
+
+def searcher(points: Floats) -> Search:
+    """Return a search for the squared distances and the numbers of the nearest points.
+
+    It is quickest if each place is near the one before. Threads may share it.
+    """
+    points = np.ascontiguousarray(points)
+    tree = make_tree(points)
+
+    def search(places: Floats, rank: int) -> tuple[Floats, Ints]:
+        own = tree._replace(
+            spacing=tree.spacing.copy(),
+            queue=np.empty_like(tree.queue),
+            hits=np.empty_like(tree.hits),
+        )
+        found = Neighbours(np.empty(len(points), np.int32), np.empty(len(points)))
+        units, squares = np.empty((len(places), rank + 1), np.int32), np.empty((len(places), rank))
+        _nearest(own, points, np.ascontiguousarray(places), found, units, squares)
+        return squares, units[:, :-1]
+
+    return search

@@ -9,7 +9,7 @@ from ...imputation._effort import outlyingness
 from ...models.algebra._matrix import chebyshev_degree
 from ...models.algebra._traces import Spectrum, chebyshev_moments, exact_probes
 from ...sampler._markov import Chain
-from ...sampler._terms import FITTED, LAG_LAG, LAG_OWN, RESIDUAL
+from ...sampler._terms import FITTED, LAG_LAG, OWN_LAG, RESIDUAL
 from ...weights._rule import Rule
 from ._mixture import draw_parameters, log_evidence, rho_posterior
 from ._prior import PlacePrior
@@ -50,7 +50,7 @@ def set_lag_model(chain: Chain, basis: Floats, theta: Floats, sig2: float) -> No
     """Make the chain sample the locations given y, under this lag model."""
     own, rho = chain.state.own, theta[-1]
     own[:, UNEXPLAINED] = own[:, Y] - basis @ theta[:-1]
-    chain.coefficients[LAG_OWN + Y, UNEXPLAINED] = rho / sig2
+    chain.coefficients[OWN_LAG + UNEXPLAINED, Y] = rho / sig2
     chain.coefficients[LAG_LAG + Y, Y] = -rho * rho / (2 * sig2)
     chain.set_determinant(rho)
 
