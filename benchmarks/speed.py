@@ -8,6 +8,7 @@ The peers see every coordinate.
 import argparse
 import contextlib
 import io
+import itertools
 import json
 import os
 import re
@@ -197,6 +198,15 @@ print(f"import {imported - start:.2f} s, first fit {time.perf_counter() - import
             print(f"{label}: {said}", end="", flush=True)
 
 
+def _line(job: Job, runs: dict[str, list[list[float]]]) -> str:
+    seconds, memory, rho = min(runs[job.label])
+    line = f"{job.label:<48}{seconds:8.3f} s {memory:5.2f} GB  rho {rho:.4f}"
+    for peer in ("R", "spreg LU"):
+        if job.method != peer and (theirs := runs.get(job._replace(method=peer).label)):
+            line += f"  {min(theirs)[0] / seconds:.1f} times as fast as {peer}"
+    return line
+
+
 def main() -> None:
     """Print a line for each job of the groups that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -205,25 +215,23 @@ def main() -> None:
         "--only", default="", help="a regular expression that a job's label matches"
     )
     parser.add_argument("--runs", type=Path, help="a file of times to resume from, and to add to")
+    parser.add_argument("--passes", type=int, default=1, help="over the jobs; the best time counts")
     given = parser.parse_args()
-    times = json.loads(given.runs.read_text()) if given.runs and given.runs.exists() else {}
-    for group in given.groups:
-        if group == "start":
-            start_up()
-        for job in GROUPS.get(group, []):
-            if not re.search(given.only, job.label):
-                continue
-            if job.label not in times:
-                with ProcessPoolExecutor(1, get_context("spawn")) as process:
-                    times[job.label] = process.submit(measure, load(job.size), job).result()
-                if given.runs:
-                    given.runs.write_text(json.dumps(times, indent=1))
-            seconds, memory, rho = times[job.label]
-            line = f"{job.label:<48}{seconds:8.3f} s {memory:5.2f} GB  rho {rho:.4f}"
-            for peer in ("R", "spreg LU"):
-                if job.method != peer and (theirs := times.get(job._replace(method=peer).label)):
-                    line += f"  {theirs[0] / seconds:.1f} times as fast as {peer}"
-            print(line, flush=True)
+    runs = json.loads(given.runs.read_text()) if given.runs and given.runs.exists() else {}
+    jobs = [job for group in given.groups for job in GROUPS.get(group, [])]
+    jobs = [job for job in dict.fromkeys(jobs) if re.search(given.only, job.label)]
+    # Passes spread each job's runs over time, so that a busy spell slows no one job alone.
+    for count, job in itertools.product(range(1, given.passes + 1), jobs):
+        done = runs.setdefault(job.label, [])
+        if len(done) < count:
+            with ProcessPoolExecutor(1, get_context("spawn")) as process:
+                done.append(list(process.submit(measure, load(job.size), job).result()))
+            if given.runs:
+                given.runs.write_text(json.dumps(runs, indent=1))
+        if count == given.passes:
+            print(_line(job, runs), flush=True)
+    if "start" in given.groups:
+        start_up()
 
 
 if __name__ == "__main__":

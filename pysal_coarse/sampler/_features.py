@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from .._jit import compiled, inlined, shared, signed, unsigned
-from .._simd import Vector, element, prefetch, store
+from .._simd import element, prefetch, store
 from .._typing import Floats, Ints
 from ._neighbours import Touched, lift, probe, settle
 from ._terms import (
@@ -17,12 +19,11 @@ from ._terms import (
     OWN_MODIFIER,
     OWN_OWN,
     SCALES,
-    SPARSE,
     SPARSE_GAP,
-    WIDTH,
     SiteTable,
     State,
     add_outer,
+    add_to,
     filled,
     load,
     modifiers,
@@ -79,26 +80,30 @@ def _is_among(nearest: Ints, site: int, unit: int) -> bool:
 
 
 @inlined
-def _add_changes(state: State, own: Vector, touched: Touched, count: int, features: Floats) -> None:
-    """Add the features that the probed arrival brings, for itself and for others."""
+def _add_changes(
+    state: State, unit: int, touched: Touched, count: int, width: int, features: Floats
+) -> None:
+    """Add the features that a probed arrival brings, for itself and for others.
+
+    The arrival is a lifted ``unit``, which carries the values that it would have, and no lag.
+    """
+    touched.unit[count] = unit
+    gaps, sparse_gaps = filled(0), filled(0)
     for k in range(count + 1):
-        values, old, old_modifiers = own, filled(0), filled(0)
-        if k < count:
-            j = unsigned(touched.unit[k])
-            values, old = load(state.own, j), load(state.lag, j)
-            old_modifiers = modifiers(state, values, old, state.sparsity[j])
-        new = load(touched.lag, k)
-        new_modifiers = modifiers(state, values, new, touched.sparsity[k])
-        add_outer(features, OWN_LAG, values, new - old)
-        add_outer(features, OWN_MODIFIER, values, new_modifiers - old_modifiers)
-        before, after = (values - old) * (values - old), (values - new) * (values - new)
-        change = after * element(new, CONSTANT) - before * element(old, CONSTANT)
-        store(features, GAP, load(features, GAP) + change)
-        change = after * element(new_modifiers, SPARSE) - before * element(old_modifiers, SPARSE)
-        store(features, SPARSE_GAP, load(features, SPARSE_GAP) + change)
-        for a in range(WIDTH):
-            change = new * element(new, a) - old * element(old, a)
-            store(features, LAG_LAG + a, load(features, LAG_LAG + a) + change)
+        j = unsigned(touched.unit[k])
+        own, old, new = load(state.own, j), load(state.lag, j), load(touched.lag, k)
+        was, now = state.sparsity[j], touched.sparsity[k]
+        on_lag = new - old
+        on_modifiers = modifiers(state, own, new, now) - modifiers(state, own, old, was)
+        for a in range(np.uint64(width)):
+            add_to(features, OWN_LAG + signed(a), on_lag * state.own[j, a])
+            add_to(features, OWN_MODIFIER + signed(a), on_modifiers * state.own[j, a])
+            add_to(features, LAG_LAG + signed(a), new * touched.lag[k, a] - old * state.lag[j, a])
+        before, after = (own - old) * (own - old), (own - new) * (own - new)
+        gaps = gaps + (after * element(new, CONSTANT) - before * element(old, CONSTANT))
+        sparse_gaps = sparse_gaps + (after * now - before * was)
+    store(features, GAP, gaps)
+    store(features, SPARSE_GAP, sparse_gaps)
 
 
 @compiled
@@ -112,13 +117,14 @@ def contrast(
     cases: Ints,
     alternatives: Ints,
     wanted: Ints,
+    width: int,
     room: Floats,
     out: Floats,
 ) -> None:
     """Write to ``out[i, a]`` the features with case i at an alternative, less those at home.
 
-    ``wanted`` holds positions in the flattened table of features. ``room`` has
-    ``N_ROWS + len(SCALES)`` rows.
+    ``wanted`` holds positions in the flattened table of features. The units use
+    their first ``width`` columns. ``room`` has ``N_ROWS + len(SCALES)`` rows.
     """
     for i in range(cases.size):
         unit, last = signed(cases[i]), alternatives.shape[1] - 1
@@ -128,13 +134,17 @@ def contrast(
             prefetch(nearest, ahead)
             prefetch(nearest, ahead + 1)
         lift(index, state, unit, touched)
+        at_home = load(state.own, unit)
+        store(state.lag, unit, filled(0))
+        state.sparsity[unit] = 0
         for a in range(-1, last + 1):
             site = unit if a < 0 else signed(alternatives[i, a])
             own = own_at(state, sites, unit, site)
             for row in range(N_ROWS):
                 store(room, row, filled(0))
             count = probe(index, state, sites.xy[site, 0], sites.xy[site, 1], own, touched)
-            _add_changes(state, own, touched, count, room)
+            store(state.own, unit, own)
+            _add_changes(state, unit, touched, count, width, room)
             add_outer(room, OWN_OWN, own, own)
             local_means, row = sites.local_means, len(SCALES) * site
             if _is_among(nearest, site, unit):
@@ -146,4 +156,5 @@ def contrast(
             for f in range(wanted.size):
                 value = room[unsigned(wanted[f] >> 3), unsigned(wanted[f] & 7)]
                 out[i, last if a < 0 else a, f] = value if a < 0 else value - out[i, last, f]
+        store(state.own, unit, at_home)
         settle(index, state, unit, touched)

@@ -1,5 +1,6 @@
 """A map whose coarsened points move: the Python face of the compiled loops."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -48,6 +49,11 @@ class Layout:
     def n_fixed(self) -> int:
         """The number of located units."""
         return len(self.own) - len(self.pool)
+
+    @functools.cached_property
+    def width(self) -> int:
+        """The number of columns up to the last that is in use."""
+        return int(np.flatnonzero(self.own.any(axis=0))[-1]) + 1
 
 
 def moves_for(rule: Any, map_xy: Floats) -> BandMoves | NearestMoves:
@@ -143,12 +149,14 @@ class Chain:
     ) -> Floats:
         """Return the ``wanted`` features with each case at each alternative, less those at home.
 
-        ``nearest`` and ``unit`` are those from which the sites' local_means were made.
+        ``nearest`` and ``unit`` are those from which the sites' local means were made.
         """
         out = np.empty((*alternatives.shape, wanted.size), dtype=np.float32)
-        room = np.empty((N_ROWS + len(SCALES), WIDTH), dtype=np.float32)
+        room, width = table_of(N_ROWS + len(SCALES)), self._layout.width
         shared = (self._index, self.state, self._layout.sites, nearest, unit, self._touched)
         for first, last in self._ranges(len(cases), 2 * alternatives.shape[1] + 4):
             rows = slice(first, last)
-            _features.contrast(*shared, cases[rows], alternatives[rows], wanted, room, out[rows])
+            _features.contrast(
+                *shared, cases[rows], alternatives[rows], wanted, width, room, out[rows]
+            )
         return out

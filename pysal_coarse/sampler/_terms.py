@@ -20,7 +20,7 @@ load, filled = vectors_of("float32", WIDTH)
 OWN_LAG, OWN_MODIFIER, LAG_LAG, GAP = range(0, 4 * WIDTH, WIDTH)
 # The squared gap between a unit and its lag, if it has one, and that times the sparsity.
 SPARSE_GAP, OWN_OWN, LIKENESS = GAP + 1, GAP + 2, GAP + 2 + WIDTH
-# Each scale of likeness has a row for the site's local_means, and three for their differences
+# Each scale of likeness has a row for the site's local means, and three for their differences
 # from the unit's values: squared, times the residual's, and squared times the log distance.
 ROWS_PER_SCALE = 4
 LOCAL_MEAN, DIFFERENCE_SQUARED, DIFFERENCE_RESIDUAL, DIFFERENCE_NEAR = range(ROWS_PER_SCALE)
@@ -86,6 +86,12 @@ def combine(table: Floats, first: int, by: Vector) -> Vector:
     for k in range(1, WIDTH):
         result = result + load(table, first + k) * element(by, k)
     return result
+
+
+@inlined
+def add_to(table: Floats, row: int, vector: Vector) -> None:
+    """Add a vector to a row."""
+    store(table, row, load(table, row) + vector)
 
 
 @inlined

@@ -1,7 +1,7 @@
 """A compiled tree of bounding boxes over points that can move, each with its own reach.
 
 One search finds both the points near a place and those that reach it, however the density
-varies. SciPy's tree can do neither that nor move a point, and a plain search takes it twice as long.
+varies. SciPy's tree can neither do that nor move a point, and its plain search takes twice as long.
 
 Node i has the children from ``FAN_OUT * i + 1``, whose boxes are the elements of its rows
 of ``box``. A leaf's children are slots, each free or with one point. Distances are squared.
