@@ -42,7 +42,7 @@ REPLICATIONS = 150
 # Fewer where a fit is slow, and more where the effect is small or rare.
 OWN_REPLICATIONS = {
     "Athens": 50,
-    "Lucas": 12,
+    "Lucas": 24,
     "King": 12,
     "n = 16,000": 8,
     "rho = 0": 600,
@@ -75,6 +75,7 @@ DEVICES: dict[str, tuple[str, str, Any]] = {
     "held scores": ("rho = 0", "_constants.CLEAR_DEPENDENCE", 0.0),
     "scales": ("rho = 0.9", "_constants.SCALES", (1.0,)),
     "tighter with few cases": ("80% coarsened", "_constants.FEW_CASES", 0),
+    "steered proposals": ("smooth x", "_constants.SURROGATE_ROUNDS", 0),
     "more tries for outliers": ("rho = 0.9", "_effort.outlyingness", lambda chain: 1.0),
     "more sweeps when stuck": ("rho = 0.9", "_constants.MOST_SWEEPS", 1),
     "longer warm-up on a trend": ("n = 16,000", "_constants.LONGEST_WARM_UP", 1),
@@ -147,7 +148,7 @@ def main() -> None:
         {"off": off, "design": design} | _change(gaps[off, design], gaps["nothing", design])
         for off, design in trials
     ]
-    running.keep(pd.DataFrame(summary), given.store / "devices.csv")
+    running.keep(pd.DataFrame(summary), given.store / "devices.csv", anew="off")
 
 
 if __name__ == "__main__":

@@ -149,7 +149,7 @@ def main() -> None:
         rows = running.gather(parts[part], tasks, given.runs / f"real {part}", given.jobs)
         groups = rows.groupby(["design", "set", "model", "method", "quantity"], sort=False)
         summary = groups[["mask", "full", "error", "scale", "held"]].apply(_gap).reset_index()
-        running.keep(summary, given.store / f"real_{part}.csv", given.alone)
+        running.keep(summary, given.store / f"real_{part}.csv", "method" if given.alone else None)
 
 
 if __name__ == "__main__":

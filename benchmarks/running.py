@@ -51,10 +51,12 @@ def gather(
     return pd.concat(joblib.Parallel(n_jobs)(calls), ignore_index=True)
 
 
-def keep(summary: pd.DataFrame, path: Path, others: bool = False) -> None:
-    """Store a summary, and show it. With ``others``, the stored rows of other methods stay."""
-    stored = pd.read_csv(path) if others else summary[:0]
-    kept = [stored[~stored["method"].isin(summary["method"])]] if others else []
+def keep(summary: pd.DataFrame, path: Path, anew: str | None = None) -> None:
+    """Store a summary, and show it. Stored rows with other values in the column ``anew`` stay."""
+    kept = []
+    if anew and path.exists():
+        stored = pd.read_csv(path)
+        kept = [stored[~stored[anew].isin(summary[anew])]]
     pd.concat([*kept, summary]).to_csv(path, index=False, float_format="%.4g")
     print(summary.round(3).to_string(index=False), flush=True)
 

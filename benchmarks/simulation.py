@@ -65,11 +65,14 @@ def model_estimates(seed: int) -> pd.DataFrame:
 
 
 def layout_estimates(seed: int) -> pd.DataFrame:
-    """Fit scenario E and a large design, each on a new layout."""
+    """Fit scenario E and a large design, each on a new layout; the latter also by a longer run."""
     designs = [
         each.replace(name=each.name, design_seed=seed) for each in (study.scenario("E"), LARGE)
     ]
-    rows = study.replicate(designs, ["ncm", "cmi"], 1, seed=seed, n_jobs=1, progress=False)
+    options = {"seed": seed, "n_jobs": 1, "progress": False}
+    usual = study.replicate(designs, ["ncm", "cmi"], 1, **options)
+    longer = study.replicate(designs[1:], ["cmi"], 1, n_rounds=6, **options)
+    rows = pd.concat([usual, longer.assign(scenario=f"{LARGE.name}, n_rounds=6")])
     return rows[rows["quantity"] == "rho"].assign(replication=seed)
 
 
@@ -172,7 +175,7 @@ def main() -> None:
             summary = study.run(
                 scenarios, only or methods, given.replications or REPLICATIONS, **where
             )
-            running.keep(summary, path, given.alone)
+            running.keep(summary, path, "method" if given.alone else None)
         elif part in redrawn:
             job, count = redrawn[part]
             seeds = {str(s): (s,) for s in range(given.replications or count)}

@@ -1,7 +1,8 @@
 """Every tuned constant of CalibratedMI, with its reason. docs/method.md has the same table.
 
-Those that the compiled loops read are in ``sampler/_terms.py``. Other modules look these up
-at each use, so that ``benchmarks/devices.py`` can switch a device off by changing one.
+Those that the compiled loops read are in ``sampler/_terms.py``, and the pools of sites are those
+of every estimator, in ``locations/``. Other modules look these up at each use, so that
+``benchmarks/devices.py`` can switch a device off by changing one.
 """
 
 # The columns
@@ -45,13 +46,23 @@ CHAINS = 2  # to warm up; a fixed number, so that n_jobs changes nothing
 BRANCHES = 4  # to impute; also fixed, and enough to keep four cores busy
 WARM_UP = 6  # the least rounds, times the located share: each learns that share of what is left
 WARM_UP_ROUNDS = (6, 30)  # at least two to average, and a bound on the time
-TREND = 2.5  # standard errors of rho's slope over the rounds, past which a warm-up goes on
+TREND = 2.5  # standard errors past which rho's change over the rounds is taken for real
 LONGEST_WARM_UP = 4  # times the least; where x tells nothing of place, large maps need that
 TRAPPED = (4.0, 0.1)  # times chance, and for each row: what a fifth more variance would cost
 IMPUTATIONS = (20, 12)  # also on a large map; they then leave less noise than the warm-up does
 ROUNDS = (2, 1)  # for an imputation, and on a large map; in the second, rows follow each other
 FEW_COARSENED = 0.02  # of the rows: so few change a fit little, and a short run is precise
 SHORT_RUN = (6, 4)  # its imputations, and its rounds of warm-up
+
+# The precision of the arithmetic
+GRID = (-3.0, 3.8, 341)  # ends and count, in artanh(rho): finer near 1, where errors are small
+SERIES_RHO = 0.9  # up to which the log-determinant is precise; a longer series is seldom needed
+PROBES = 8  # the least, for that series and for the fixed effects' trace; they vary little
+EFFECTS_TERMS = 24  # of that trace's series; at rho = 0.8, the last is 1/5000 of the first
+RIDGE = 1e-7  # in the Durbin fit: serves a lag that repeats another column
+NEWTON_STEPS = (12, 10)  # the most in a logit, and the most halvings of one: bounds on the time
+SMALL_GAIN = 0.02  # in log-likelihood for each case: the logit's quadratic is then accurate
+REDRAWS = 12  # of an alternative from the case's own kernel, which may be the area's only one
 
 # The checks, which change no estimate
 LEAST_LOCATED = 30  # or three for each coefficient, if that is more

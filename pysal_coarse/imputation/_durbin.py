@@ -12,11 +12,10 @@ import numpy as np
 
 from .._typing import Bools, Floats, Ints
 from ..sampler._terms import CONSTANT, FITTED, RESIDUAL, WIDTH, State
+from . import _constants as constants
 
-RHO_GRID = np.tanh(np.linspace(-3.0, 3.8, 341))  # finer near 1, where standard errors are small
+RHO_GRID = np.tanh(np.linspace(*constants.GRID))
 _POWERS = np.array([np.ones_like(RHO_GRID), -2 * RHO_GRID, RHO_GRID**2])
-_RIDGE = 1e-7  # serves a lag that repeats another column
-_PROBES, _TERMS = 8, 24  # of the series for what fixed effects absorb
 
 
 @dataclass(frozen=True)
@@ -59,10 +58,10 @@ def absorbed_by_effects(
 
     Added to the log-likelihood, it gives the score of rho a mean of zero.
     """
-    noise = rng.standard_normal((n, _PROBES))
+    noise = rng.standard_normal((n, constants.PROBES))
     lagged = probes = noise - noise.mean(axis=0) - absorb(noise)
     total = np.zeros(RHO_GRID.size)
-    for power in range(1, _TERMS + 1):
+    for power in range(1, constants.EFFECTS_TERMS + 1):
         lagged = lag(lagged)
         total += np.vdot(probes, lagged) * RHO_GRID**power / power
     return n_dummies * total / np.vdot(probes, probes)
@@ -123,7 +122,7 @@ class Durbin:
         n, columns = products[0, 0], self._terms[:, np.append(self._own, lags)]
         count = columns.shape[1]
         df = max(n - count - self.n_dummies, 1.0)
-        gram = columns.T @ products @ columns + _RIDGE * n * np.eye(count)
+        gram = columns.T @ products @ columns + constants.RIDGE * n * np.eye(count)
         root = columns @ np.linalg.inv(np.linalg.cholesky(gram)).T
         left = self._outcomes - root @ (root.T @ (products @ self._outcomes))
         squares = (left.T @ products @ left).ravel()[[0, 1, 3]]

@@ -6,9 +6,8 @@ import numpy as np
 
 from .._parallel import checkpoint
 from .._typing import Floats
+from . import _constants as constants
 
-_MOST_STEPS, _MOST_HALVINGS = 12, 10
-_SMALL_GAIN = 0.02  # in log-likelihood for each case: the quadratic is then accurate
 _LEAST_LOG_ODDS = -30  # keeps clear of subnormal numbers, which are very slow
 
 
@@ -62,13 +61,14 @@ def fit_logit(
         return weight * value - (eta - centre) @ precision @ (eta - centre) / 2, chance
 
     value, chance = evaluate(eta)
-    for _ in range(_MOST_STEPS):
+    most_steps, most_halvings = constants.NEWTON_STEPS
+    for _ in range(most_steps):
         checkpoint()
         near = _expand(gaps, chance, eta, weight)
         step = near.maximum(centre, precision) - eta
-        if step @ near.information @ step / 2 < _SMALL_GAIN * weight * len(gaps):
+        if step @ near.information @ step / 2 < constants.SMALL_GAIN * weight * len(gaps):
             break
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(most_halvings):
             reached, chance = evaluate(eta + step)
             if reached >= value:
                 break

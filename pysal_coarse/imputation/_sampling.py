@@ -96,7 +96,7 @@ def _calibration(
 
     columns = summarise(y, x, near, start, absorb, factored)
     own, matrix = columns.at(start), rule.matrix(setting.site_xy[start])
-    log_det = spectrum_near(matrix, 0.9, 8, rng).log_det(RHO_GRID)
+    log_det = spectrum_near(matrix, constants.SERIES_RHO, constants.PROBES, rng).log_det(RHO_GRID)
     island_lag = at_origin(own, y, x) if design.islands == "zero" else np.zeros(WIDTH)
     durbin = Durbin(columns.used, columns.y_loadings, log_det, island_lag)
     if design.reml and design.n_dummies:
@@ -164,7 +164,8 @@ def _drift(paths: list[list[float]], std_err: float) -> tuple[float, bool]:
     change = (kept[:, -half:].mean(axis=1) - kept[:, :half].mean(axis=1)) / scale
     # The branches are too few to measure their own noise: allow for the spread of one draw.
     noise = max(change.std(ddof=1), kept.std() / scale) / np.sqrt(len(paths))
-    return float(change.mean()), bool(abs(change.mean()) - 2.5 * noise > constants.MOST_DRIFT)
+    drift = float(change.mean())
+    return drift, bool(abs(drift) - constants.TREND * noise > constants.MOST_DRIFT)
 
 
 def draw_places(

@@ -16,11 +16,11 @@ from ..weights._distinct import by_strips
 from ..weights._halving import halves
 from ..weights._rule import Rule
 from ..weights._tree import Search, searcher
+from . import _constants as constants
 from ._columns import Columns
 
 _SITES_PER_QUERY = 20_000  # few enough that the threads finish together
 _SITES_PER_LEAF = 32  # these have much the same nearest units, so their order does not matter
-_MOST_REDRAWS = 12
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Setting:
         low, size = self.pool[cases, 0], self.pool[cases, 1] - self.pool[cases, 0]
         sites = low[:, None] + (rng.random((cases.size, count)) * size[:, None]).astype(int)
         case, column = np.nonzero(self.parent[sites] == cases[:, None])
-        for _ in range(_MOST_REDRAWS):
+        for _ in range(constants.REDRAWS):
             if case.size == 0:
                 break
             again = low[case] + (rng.random(case.size) * size[case]).astype(int)
