@@ -5,6 +5,7 @@ ours     the same, by FullML and CalibratedMI
 stress   designs in which CalibratedMI might break
 rivals   more of those, in which FullML is compared with it
 layouts  scenario E and n = 5,000, to tell the estimator's bias from one layout's luck
+longer   n = 5,000 again, to tell how much of its bias a longer run takes away
 models   every model, and k = 8, with spatially correlated regressors
 tests    how often the pooled tests reject a true null
 place    regressors of place: a distance, a polygon and a raster
@@ -65,14 +66,18 @@ def model_estimates(seed: int) -> pd.DataFrame:
 
 
 def layout_estimates(seed: int) -> pd.DataFrame:
-    """Fit scenario E and a large design, each on a new layout; the latter also by a longer run."""
+    """Fit scenario E and a large design, each on a new layout."""
     designs = [
         each.replace(name=each.name, design_seed=seed) for each in (study.scenario("E"), LARGE)
     ]
-    options = {"seed": seed, "n_jobs": 1, "progress": False}
-    usual = study.replicate(designs, ["ncm", "cmi"], 1, **options)
-    longer = study.replicate(designs[1:], ["cmi"], 1, n_rounds=6, **options)
-    rows = pd.concat([usual, longer.assign(scenario=f"{LARGE.name}, n_rounds=6")])
+    rows = study.replicate(designs, ["ncm", "cmi"], 1, seed=seed, n_jobs=1, progress=False)
+    return rows[rows["quantity"] == "rho"].assign(replication=seed)
+
+
+def longer_estimates(seed: int) -> pd.DataFrame:
+    """Fit the same large data by a run of three times the rounds."""
+    design = LARGE.replace(name=f"{LARGE.name}, n_rounds=6", design_seed=seed)
+    rows = study.replicate([design], ["cmi"], 1, seed=seed, n_jobs=1, progress=False, n_rounds=6)
     return rows[rows["quantity"] == "rho"].assign(replication=seed)
 
 
@@ -152,6 +157,7 @@ def main() -> None:
     }
     redrawn = {
         "layouts": (layout_estimates, REPLICATIONS),
+        "longer": (longer_estimates, REPLICATIONS),
         "models": (model_estimates, REPLICATIONS),
     }
     parser = running.parser(__doc__, [*GROUPS, *designs, *redrawn, *averaged])

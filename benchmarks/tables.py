@@ -75,6 +75,7 @@ def simulated_tables(summary: pd.DataFrame) -> dict[str, str]:
         pd.read_csv(STORE / f"{name}.csv") for name in ("stress", "models", "tests", "place")
     )
     stress = pd.concat([stress, pd.read_csv(STORE / "rivals.csv")])
+    layouts = pd.concat(pd.read_csv(STORE / f"{name}.csv") for name in ("layouts", "longer"))
     lagged = models.query("method == 'CalibratedMI' and quantity in ['theta1', 'theta2']")
     place, devices = place.replace({"method": LABELS}), pd.read_csv(STORE / "devices.csv")
     worth = {
@@ -93,7 +94,7 @@ def simulated_tables(summary: pd.DataFrame) -> dict[str, str]:
         ),
         "devices": markdown(pd.DataFrame(worth).set_index(devices["off"]), "Device"),
         "stress": by_method(stress, whole),
-        "layouts": by_method(pd.read_csv(STORE / "layouts.csv"), whole),
+        "layouts": by_method(layouts, whole),
         "models": by_method(models, "{bias:+.3f} / {coverage_pct:.0f}"),
         "lagged": markdown(
             cells(lagged, relative + "{coverage_pct:.0f}", "scenario", "quantity"), "Scenario"

@@ -83,7 +83,8 @@ class CalibratedMI(Estimator):
     y, x, w, model, lag_x, islands, name_y, name_x, name_w, name_ds
         As in :class:`NCM`, with a :class:`CoarseW`.
     n_imputations : int, optional
-        By default 20, or 6 where at most 2% of the rows are coarsened.
+        By default 20; 12 from 5,000 coarsened rows, and 6 where at most 2% of the rows
+        are coarsened.
     n_rounds : int, optional
         Rounds of learning and moving in each imputation, after a shared warm-up that
         grows in proportion, and goes on while rho has a trend. By default 2, or 1

@@ -23,10 +23,11 @@ from .intensity._given import CandidateIntensity, FunctionIntensity, Intensity
 from .intensity._kernel import KernelIntensity
 from .intensity._uniform import resample
 
-_SITES_PER_ROW = 24
+_SITES_PER_ROW = 24  # two coarsened rows then seldom take one site
+_FEWEST_PER_ROW = 4  # for a located row to be compared with, and on the largest maps
 _SITES_FOR_SMALL_AREAS = 40_000  # shared among all the areas, as a floor
-_LEAST_SITES, _MOST_FLOOR = 64, 1024
-_MOST_SITES = 4_000_000
+_LEAST_SITES, _MOST_FLOOR = 64, 1024  # enough for a region's shape, and ample for one row
+_MOST_SITES = 4_000_000  # about 0.6 GB, with what describes them
 _TRIALS_PER_SITE = 8  # where a mask's law is uneven; the DHS rule keeps about one in ten
 _MASKED_PER_LOCATED = 4  # with more, the masked points show the intensity better
 
@@ -115,11 +116,11 @@ class Locations:
         rows = np.bincount(cover.home[~self.located], minlength=len(cover.areas))
         extra = np.bincount(cover.home[[] if also is None else also], minlength=rows.size)
         used = rows + extra > 0
-        per_row = np.clip(_MOST_SITES // max(rows.sum(), 1), 4, _SITES_PER_ROW)
+        per_row = np.clip(_MOST_SITES // max(rows.sum(), 1), _FEWEST_PER_ROW, _SITES_PER_ROW)
         floor = min(_SITES_FOR_SMALL_AREAS // max(used.sum(), 1), _MOST_FLOOR)
         least = np.full(rows.size, max(floor, _LEAST_SITES))
         least[cover.home[self.has_radius]] = floor  # a disc serves one row, and discs can be many
-        quota = np.where(used, np.maximum(per_row * rows + 4 * extra, least), 0)
+        quota = np.where(used, np.maximum(per_row * rows + _FEWEST_PER_ROW * extra, least), 0)
         xy, parent = self._sample(np.flatnonzero(used), quota[used], rng)
         return Sites(xy, np.append(0, np.cumsum(quota)), parent.astype(np.int32))
 
