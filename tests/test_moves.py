@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import geopandas as gpd
 import numba
@@ -19,12 +20,14 @@ import pysal_coarse as pc
 from pysal_coarse.imputation._columns import at_origin, regressors_only, summarise
 from pysal_coarse.imputation._constants import SCALES, SPIKE_ODDS
 from pysal_coarse.imputation._durbin import RHO_GRID, Durbin, absorbed_by_effects
+from pysal_coarse.imputation._effort import plan
 from pysal_coarse.imputation._features import Features
 from pysal_coarse.imputation._logit import fit_logit
 from pysal_coarse.imputation._posterior import Evidence, Prior
 from pysal_coarse.imputation._setting import Setting, lay_out
 from pysal_coarse.sampler import _terms as t
 from pysal_coarse.sampler._markov import Chain
+from pysal_coarse.sampler._sweep import rescore
 from pysal_coarse.weights import _tree
 from pysal_coarse.weights._choice import make_rule
 from pysal_coarse.weights._grid import Neighbours
@@ -167,6 +170,36 @@ def test_contrasts_are_differences_of_dense_sums(rule):
     np.testing.assert_allclose(found, expected, atol=2e-4)
 
 
+@pytest.mark.parametrize("rule", RULES, ids=str)
+def test_the_sweeps_score_is_the_contrasts_times_their_coefficients(rule, rng):
+    """The rows' values depend on their sites, as with a regressor of place."""
+    layout = small_map(rng, rule, 14, 6, 10, 6)
+    own = layout.own.copy()
+    own[:, 1:X] = rng.standard_normal((20, 2))
+    by_site = np.ones((24, t.WIDTH), np.float32)
+    by_site[:, X] = rng.standard_normal(24)
+    local_means = t.table_of(len(t.SCALES) * 24)
+    sites = layout.sites._replace(unit_factor=own, site_factor=by_site, local_means=local_means)
+    layout = replace(layout, own=own, sites=sites, y_loadings=(0.6, 0.8))
+    chain, table = Chain(layout, rng), rng.standard_normal((t.N_ROWS, t.WIDTH), np.float32)
+
+    def score(unit, site):
+        xy, factor = sites.xy.copy(), by_site.copy()
+        xy[unit], factor[unit] = xy[site], factor[site]
+        moved = replace(layout, sites=sites._replace(xy=xy, site_factor=factor))
+        state = Chain(moved, rng, chain.site).state
+        rescore(state, table)
+        return state.score.sum()
+
+    cases, others, links = np.arange(14), rng.integers(14, 24, (14, 2)), t.OWN_OWN * t.WIDTH
+    nearest = np.argsort(cdist(sites.xy, sites.xy[:14]), axis=1)[:, :13].astype(np.int32)
+    before = np.hstack([chain.state.own, chain.state.lag])
+    found = chain.contrast(nearest, 1.0, cases, others, np.arange(links)) @ table.flat[:links]
+    expected = [[score(i, site) - score(i, i) for site in others[i]] for i in cases]
+    np.testing.assert_allclose(found, expected, atol=2e-3)
+    np.testing.assert_allclose(np.hstack([chain.state.own, chain.state.lag]), before, atol=2e-4)
+
+
 def test_logit_finds_the_posterior_mode(rng):
     gaps = (rng.standard_normal((300, 4, 3)) - [0.4, 0, -0.3]).astype(np.float32)
     centre = np.array([0.1, 0.2, 0.3])
@@ -271,13 +304,23 @@ def test_strong_dependence_throws_no_imputation_off():
     assert np.sqrt(np.mean(np.square(errors))) < 0.015
 
 
-def test_a_hidden_outlier_is_placed_like_the_most_extreme_located_rows():
-    sales, regions = pc.datasets.athens(), pc.datasets.athens_departments()
-    full = pc.fit("price ~ size + age", sales, bandwidth=400).rho
-    gaps = []
-    for seed in range(4):
-        hidden = pc.coarsen(sales, 0.4, seed=seed)
-        hidden.loc[sales["price"].idxmax(), "geometry"] = None  # 25 standard deviations out
-        options = {"region": "department", "regions": regions, "bandwidth": 400, "seed": 0}
-        gaps.append(pc.fit("price ~ size + age", hidden, **options).rho - full)
-    assert np.sqrt(np.mean(np.square(gaps))) < 0.1
+def test_a_hidden_outlier_is_placed_like_the_most_extreme_located_row(data, fit):
+    located, hidden = (
+        data.index[data.geometry.isna() == is_hidden][0] for is_hidden in (False, True)
+    )
+    data.loc[located, "y"], fits = 1000.0, []
+    for value in (1000.0, 2000.0):
+        data.loc[hidden, "y"] = value
+        fits.append(fit(data, method="cmi"))
+    np.testing.assert_array_equal(*(each._estimate.draws.places for each in fits))
+    assert fits[1].sig2 > 2 * fits[0].sig2  # the fits use the true value
+
+
+@pytest.mark.parametrize(
+    ("n", "coarsened", "expected"),
+    [(1000, 400, (20, 10, 2)), (12_500, 5000, (12, 10, 1)), (1000, 20, (6, 4, 2))],
+)
+def test_the_length_of_a_run(n, coarsened, expected):
+    assert (
+        plan(SimpleNamespace(located=np.arange(n) >= coarsened, n_coarsened=coarsened)) == expected
+    )
