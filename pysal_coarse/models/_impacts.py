@@ -12,7 +12,7 @@ from numpy.polynomial import Polynomial
 
 from .._typing import Floats
 from .algebra._matrix import LagMatrix
-from .algebra._traces import Spectrum
+from .algebra._spectrum import Spectrum
 
 # Traces of powers are exact if a pass over the identity takes at most this many products.
 _MOST_EXACT_PRODUCTS = 1e8

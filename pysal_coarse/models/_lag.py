@@ -11,7 +11,7 @@ from ._projection import Projection
 from ._regression import Products, Regression, bordered, gaussian
 from ._sample import Sample
 from .algebra._determinant import best_rho
-from .algebra._traces import Spectrum
+from .algebra._spectrum import Spectrum
 
 # Of the solve behind E[Wy]. The looser moves a standard error by less than a thousandth.
 _TOLERANCE, _LOOSE_TOLERANCE = 1e-10, 3e-3

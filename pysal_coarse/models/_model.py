@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .._typing import Floats
 from ._design import Design
 from ._sample import Sample
-from .algebra._traces import Spectrum
+from .algebra._spectrum import Spectrum
 
 
 class Rows(NamedTuple):

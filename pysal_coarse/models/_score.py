@@ -24,7 +24,7 @@ from ._regression import Regression, spatial_information
 from ._sample import Sample
 from .algebra._determinant import RHO_LIMIT
 from .algebra._matrix import power_degree
-from .algebra._traces import Spectrum
+from .algebra._spectrum import Spectrum
 
 # By whether the sample is precise.
 _LAST_STEP = {True: 1e-4, False: 0.05}  # in standard errors

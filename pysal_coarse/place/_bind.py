@@ -47,10 +47,6 @@ class PlaceColumns:
         positions = np.array([terms.recipe.names.index(name) for name in recipe.names])
         return cls(regressors.only(inputs), recipe, table, positions)
 
-    def for_terms(self, terms: Terms) -> "PlaceColumns | None":
-        """Return the moving columns of another formula for the same rows."""
-        return self.of(self.regressors, terms)
-
     def among(self, names: Sequence[str]) -> "PlaceColumns":
         """Return the same columns, as a design with these ``names`` numbers them."""
         return replace(self, positions=np.array([names.index(name) for name in self.recipe.names]))

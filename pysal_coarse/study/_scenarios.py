@@ -287,7 +287,6 @@ class Scenario:
         return gpd.GeoDataFrame(columns, geometry=points), regions
 
 
-QUANTITIES = ("rho", "beta0", "beta1", "beta2", "sigma", "direct", "indirect", "total")
 _PAPER: dict[str, dict[str, Any]] = {
     "A": {},
     "B": {"rho": 0.3},

@@ -15,7 +15,8 @@ from .._warnings import warn
 from ..models.algebra._determinant import spectrum_near
 from ..models.algebra._matrix import LagMatrix
 from ..models.algebra._products import BLOCK
-from ..models.algebra._traces import Spectrum, exact_probes
+from ..models.algebra._spectrum import Spectrum
+from ..models.algebra._traces import exact_probes
 from ._bandwidths import links_only_clusters, sample_points, typical_gap
 from ._choice import make_rule
 from ._links import MOST_LINKS, mean_neighbours

@@ -7,7 +7,8 @@ import numpy as np
 from ..._typing import Floats, Ints
 from ...imputation._effort import outlyingness
 from ...models.algebra._matrix import chebyshev_degree
-from ...models.algebra._traces import Spectrum, chebyshev_moments, exact_probes
+from ...models.algebra._spectrum import Spectrum
+from ...models.algebra._traces import chebyshev_moments, exact_probes
 from ...sampler._markov import Chain
 from ...sampler._terms import FITTED, LAG_LAG, OWN_LAG, RESIDUAL
 from ...weights._rule import Rule

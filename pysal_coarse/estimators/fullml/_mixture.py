@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from ..._typing import Floats
 from ...models.algebra._determinant import RHO_LIMIT
-from ...models.algebra._traces import Spectrum
+from ...models.algebra._spectrum import Spectrum
 from ._sums import LagSums
 
 _GRID = np.linspace(-1, 1, 81)

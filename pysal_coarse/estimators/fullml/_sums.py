@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Floats
 from ...models.algebra._determinant import best_rho
-from ...models.algebra._traces import Spectrum
+from ...models.algebra._spectrum import Spectrum
 
 
 @dataclass(frozen=True)

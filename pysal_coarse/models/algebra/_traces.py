@@ -13,9 +13,6 @@ from ..._parallel import checkpoint
 from ..._typing import Floats, Ints
 from ._matrix import LagMatrix
 from ._products import BLOCK, Recurrence
-from ._spectrum import Spectrum
-
-__all__ = ["Spectrum", "chebyshev_moments", "estimate_moments", "exact_probes", "probe_blocks"]
 
 
 def probe_blocks(n: int, probes: int, rng: np.random.Generator) -> Iterator[tuple[Floats, Ints]]:
