@@ -75,7 +75,7 @@ DEVICES: dict[str, tuple[str, str, Any]] = {
     "held scores": ("rho = 0", "_constants.CLEAR_DEPENDENCE", 0.0),
     "scales": ("rho = 0.9", "_constants.SCALES", (1.0,)),
     "tighter with few cases": ("80% coarsened", "_constants.FEW_CASES", 0),
-    "steered proposals": ("smooth x", "_constants.SURROGATE_ROUNDS", 0),
+    "steered proposals": ("Lucas", "_constants.SURROGATE_ROUNDS", 0),
     "more tries for outliers": ("rho = 0.9", "_effort.outlyingness", lambda chain: 1.0),
     "more sweeps when stuck": ("rho = 0.9", "_constants.MOST_SWEEPS", 1),
     "longer warm-up on a trend": ("n = 16,000", "_constants.LONGEST_WARM_UP", 1),

@@ -28,6 +28,7 @@ import numpy as np
 import shapely
 
 import pysal_coarse as pc
+from pysal_coarse.imputation import _constants
 
 from . import cases, peers, running
 
@@ -66,7 +67,10 @@ GROUPS = {
     ],
     "twists": [
         *(Job("lucas", each) for each in ("cmi", "all", "fullml")),
-        *(Job("lucas", "cmi", twist=each) for each in ("chosen", "place", "500 effects")),
+        *(
+            Job("lucas", "cmi", twist=each)
+            for each in ("chosen", "place", "500 effects", "unsteered")
+        ),
         *(Job("lucas", each, k=8) for each in ("cmi", "all")),
         Job("lucas", "cmi", k=8, twist="chosen"),
     ],
@@ -107,6 +111,8 @@ def _twisted(case: cases.Case, job: Job) -> tuple[cases.Case, dict[str, Any]]:
     data, formula, rng = case.data, case.formula, np.random.default_rng(0)
     if job.twist == "chosen":
         options = {"k": "auto"} if job.k else {}
+    elif job.twist == "unsteered":
+        _constants.SURROGATE_ROUNDS = 0  # for this job's process alone
     elif job.twist == "place":
         points = data.geometry.sample(40, random_state=0).translate(30, 30)
         zones = points.buffer(1000).to_frame("geometry").dissolve()
@@ -185,6 +191,7 @@ def start_up() -> None:
 import time, geopandas, libpysal
 start = time.perf_counter()
 import pysal_coarse as pc
+from pysal_coarse.imputation import _constants
 imported = time.perf_counter()
 sales, regions = pc.coarsen(pc.datasets.athens(), seed=0), pc.datasets.athens_departments()
 formula = "np.log(price) ~ np.log(size) + age"
