@@ -124,7 +124,7 @@ def test_the_cases_take_turns_and_the_late_rounds_hear_more(monkeypatch):
 
 def test_the_page_gives_every_constant(pytestconfig):
     page = (pytestconfig.rootpath / "docs" / "method.md").read_text(encoding="utf-8")
-    listed = dict(re.findall(r"^\| `([A-Z_]+)` \| ([\d., ]+) \|", page, re.M))
+    listed = dict(re.findall(r"^\| `([A-Z_]+)` \| ([-\d., ]+) \|", page, re.M))
     listed = {name: [float(each) for each in text.split(", ")] for name, text in listed.items()}
     constants = {name: value for name, value in vars(_constants).items() if name.isupper()}
     assert listed == {name: np.ravel(value).tolist() for name, value in constants.items()}

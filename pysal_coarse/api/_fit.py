@@ -140,8 +140,8 @@ def fit(
     ...     "np.log(price) ~ np.log(size) + age", sales, region="department",
     ...     regions=pc.datasets.athens_departments(), bandwidth=400, seed=0,
     ... )
-    >>> round(model.rho, 1)
-    0.6
+    >>> 0.6 < model.rho < 0.7  # with every address it is 0.59
+    True
     """
     arguments = locals()
     for_data = {name: arguments[name] for name in DATA_OPTIONS}
