@@ -191,7 +191,6 @@ def start_up() -> None:
 import time, geopandas, libpysal
 start = time.perf_counter()
 import pysal_coarse as pc
-from pysal_coarse.imputation import _constants
 imported = time.perf_counter()
 sales, regions = pc.coarsen(pc.datasets.athens(), seed=0), pc.datasets.athens_departments()
 formula = "np.log(price) ~ np.log(size) + age"

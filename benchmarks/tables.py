@@ -55,9 +55,8 @@ def real_tables() -> dict[str, str]:
     """Return the tables of the real sets."""
     models, place, radius = map(_real, ("models", "place", "radius"))
     rho = models.query("model == 'lag' and quantity == 'rho'")
-    rho = rho.assign(label=rho["design"] + ", " + rho["method"]).sort_values(
-        "design", kind="stable"
-    )
+    rho = rho.assign(label=rho["design"] + ", " + rho["method"])
+    rho = rho.sort_values("design", kind="stable")
     models = models.replace({"quantity": {"rho": "rho or lambda"}})
     ours = place.query("method == 'CalibratedMI'").eval("bias = 100 * mean_error / full")
     return {

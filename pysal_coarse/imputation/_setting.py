@@ -95,10 +95,8 @@ def others_among(nearest: Ints) -> Ints:
 
 
 def _query(search: Search, xy: Floats) -> Ints:
-    order, nearest = (
-        halves(xy, _SITES_PER_LEAF).order,
-        np.empty((len(xy), SCALES[-1] + 1), np.int32),
-    )
+    order = halves(xy, _SITES_PER_LEAF).order
+    nearest = np.empty((len(xy), SCALES[-1] + 1), np.int32)
     nearest[order] = search(xy[order], nearest.shape[1])[1]
     return nearest
 

@@ -98,7 +98,7 @@ def add_to(table: Floats, row: int, vector: Vector) -> None:
 def add_outer(table: Floats, first: int, by: Vector, vector: Vector) -> None:
     """Add the vector, times each element of ``by``, to the ``WIDTH`` rows from ``first``."""
     for k in range(WIDTH):
-        store(table, first + k, load(table, first + k) + vector * element(by, k))
+        add_to(table, first + k, vector * element(by, k))
 
 
 @inlined
