@@ -73,7 +73,7 @@ DEVICES: dict[str, tuple[str, str, Any]] = {
     "free likeness": ("smooth x", "_constants.CLUSTERED", np.inf),
     "free scores": ("Athens", "_constants.SPREAD_SCORES", 0.0),
     "held scores": ("rho = 0", "_constants.CLEAR_DEPENDENCE", 0.0),
-    "shrinkage": ("rho = 0", "_calibration.Calibration.shrinkage", lambda *given: 1.0),
+    "shrinkage": ("rho = 0", "_constants.NO_DEPENDENCE_ODDS", 0.0),
     "scales": ("rho = 0.9", "_constants.SCALES", (1.0,)),
     "tighter with few cases": ("80% coarsened", "_constants.FEW_CASES", 0),
     "steered proposals": ("Lucas", "_constants.SURROGATE_ITERATIONS", 0),

@@ -19,6 +19,7 @@ from . import cases, running
 
 SHARE = 0.4
 MODELS = ("lag", "error", "durbin")
+RIVALS = ("srem", "cip", "fullml", "exact")
 LARGE = 5000  # rows
 STATIONS, EFFECT = 5, -0.3  # in standard deviations of y, for one of the log distance
 
@@ -49,7 +50,7 @@ def _errors(fits: dict[str, Any], full: Any) -> pd.DataFrame:
     return pd.concat(frames).rename_axis("variable").reset_index()
 
 
-def models(case: cases.Case, mask: int, alone: bool) -> pd.DataFrame:
+def models(case: cases.Case, mask: int, methods: list[str]) -> pd.DataFrame:
     """Impute once for each rule, and fit three models beside dropping and centroids."""
     hidden, frames = pc.coarsen(case.data, SHARE, seed=mask), []
     for design, rule in {"band": {"bandwidth": case.bandwidth}, "k = 8": {"k": 8}}.items():
@@ -58,7 +59,7 @@ def models(case: cases.Case, mask: int, alone: bool) -> pd.DataFrame:
         for model in MODELS:
             given = options | {"model": model}
             others = ["srem", "cip", *["fullml"] * (model == "lag" and design == "band")]
-            others = [] if alone else others
+            others = [each for each in others if each in methods]
             fits = {each: running.fit(case.formula, hidden, each, **given) for each in others}
             full = running.fit(case.formula, case.data, "ncm", **given)
             fits["cmi"] = places.fit(model=model)
@@ -66,7 +67,7 @@ def models(case: cases.Case, mask: int, alone: bool) -> pd.DataFrame:
     return pd.concat(frames).assign(set=case.name, mask=mask)
 
 
-def place(case: cases.Case, mask: int, alone: bool) -> pd.DataFrame:
+def place(case: cases.Case, mask: int, methods: list[str]) -> pd.DataFrame:
     """Add the effect of the log distance to the nearest of a few points, and estimate it."""
     stations = case.data.geometry.sample(STATIONS, random_state=0).translate(50, 50)
     distance = np.log(case.data.distance(stations.union_all()))
@@ -82,7 +83,7 @@ def place(case: cases.Case, mask: int, alone: bool) -> pd.DataFrame:
     places, frames = pc.impute(formula, hidden, **options), []
     for model in ("ols", "lag"):
         given = options | {"model": model}
-        others = [] if alone else ["srem", "cip"]
+        others = [each for each in ("srem", "cip") if each in methods]
         fits = {each: running.fit(formula, hidden, each, **given) for each in others}
         fits["cmi"] = places.fit(model=model)
         frames.append(_errors(fits, running.fit(formula, data, "ncm", **given)))
@@ -90,7 +91,7 @@ def place(case: cases.Case, mask: int, alone: bool) -> pd.DataFrame:
     return table.assign(design="distance", set=case.name, mask=mask)
 
 
-def radius(case: cases.Case, mask: int, alone: bool) -> pd.DataFrame:
+def radius(case: cases.Case, mask: int, methods: list[str]) -> pd.DataFrame:
     """Displace some points within a disc; use the disc, ignore the point, or take it as exact."""
     rng, n = np.random.default_rng(mask), len(case.data)
     moved = rng.random(n) < SHARE
@@ -105,7 +106,7 @@ def radius(case: cases.Case, mask: int, alone: bool) -> pd.DataFrame:
             "cmi": pc.fit(case.formula, data, located=~moved, radius=np.full(n, reach), **options),
             "ignored": ignored,
         }
-        if not alone:
+        if "exact" in methods:
             fits["exact"] = running.fit(case.formula, data, "ncm", **options)
         frames.append(_errors(fits, full).query("quantity == 'rho'").assign(design=design))
     return pd.concat(frames).assign(set=case.name, mask=mask)
@@ -137,19 +138,21 @@ def main() -> None:
     parser.add_argument(
         "--masks", type=int, nargs=2, default=(20, 5), help="for small sets, and large ones"
     )
-    parser.add_argument("--alone", action="store_true", help="refit CalibratedMI only")
+    parser.add_argument(
+        "--beside", nargs="*", choices=RIVALS, default=RIVALS, help="the others keep their rows"
+    )
     given = parser.parse_args()
     sets = list(cases.in_folder(given.data)) if given.data else [cases.athens(), cases.lucas()]
     for part in given.parts:
         tasks = {
-            f"{case.name} {mask}{' alone' * given.alone}": (case, mask, given.alone)
+            " ".join([case.name, str(mask), *given.beside]): (case, mask, given.beside)
             for case in sets
             for mask in range(given.masks[len(case.data) > LARGE])
         }
         rows = running.gather(parts[part], tasks, given.runs / f"real {part}", given.jobs)
         groups = rows.groupby(["design", "set", "model", "method", "quantity"], sort=False)
         summary = groups[["mask", "full", "error", "scale", "held"]].apply(_gap).reset_index()
-        running.keep(summary, given.store / f"real_{part}.csv", "method" if given.alone else None)
+        running.keep(summary, given.store / f"real_{part}.csv", anew="method")
 
 
 if __name__ == "__main__":

@@ -56,7 +56,8 @@ def real_tables() -> dict[str, str]:
     models, place, radius = map(_real, ("models", "place", "radius"))
     rho = models.query("model == 'lag' and quantity == 'rho'")
     rho = rho.assign(label=rho["design"] + ", " + rho["method"])
-    rho = rho.sort_values("design", kind="stable")
+    rho = rho.assign(rank=rho["method"].map(["SREM", "CIP", "FullML", "CalibratedMI"].index))
+    rho = rho.sort_values(["design", "rank"])
     models = models.replace({"quantity": {"rho": "rho or lambda"}})
     ours = place.query("method == 'CalibratedMI'").eval("bias = 100 * mean_error / full")
     return {

@@ -176,9 +176,11 @@ class Plain:
         both[k:, ONE] += both[k:, k]  # a lag times the constant's lag is that lag
         return np.array([both[name] if isinstance(name, tuple) else 0 for name in self.names])
 
-    def centre(self, products, rng=None, factor=1.0):
+    def centre(self, products, rng=None, dependent=True):
         """Step 4: return the prior's mean."""
-        error = self.durbin(products, rng)[2] * np.repeat([1, factor], self.k)
+        error = self.durbin(products, rng)[2]
+        if not dependent:
+            error = error - self.durbin(products)[2] * np.repeat([0, 1], self.k)
         return -self.expand(error, error) / 2
 
     def scores(self, products):
@@ -238,7 +240,7 @@ class Plain:
 
     def burn_in(self, pools, rng):
         """Step 9: return a chain's last map, and the evidence of its later iterations."""
-        xy = np.vstack([self.located_xy, *(rng.choice(pool) for pool in pools[self.p :])])
+        xy = self.random_map(pools, rng)
         least, evidence, path = int(np.clip(round(6 * self.n / self.p), 6, 30)), [], []
         for turn in range(4 * least):
             if turn >= least:
@@ -258,8 +260,13 @@ class Plain:
             path.append(self.durbin(self.products(xy), lagged_x=False)[0])
         return xy, evidence[2 * len(path) // 3 :]
 
-    def shrinkage(self, products):
-        """Step 10: return the factor on the lags."""
+    def share_of_links(self, first, second):
+        """Step 10: return what the W of two random maps have in common."""
+        first, second = self.weights(first)[0], self.weights(second)[0]
+        return (first * second).sum() / np.sqrt((first**2).sum() * (second**2).sum())
+
+    def probability_of_dependence(self, products, share):
+        """Step 10."""
         own = np.eye(2 * self.k)[:, [ONE, *range(F, self.k)]]
         without = self.squares(products, own, 0.0)
         ratios = []
@@ -267,21 +274,26 @@ class Plain:
             rho = self.durbin(products, lagged_x=lagged_x)[0]
             x, loss = self.profile(products, lagged_x)
             ratios.append((self.n - x.shape[1]) * np.log(without) - 2 * loss(rho))
-        share = self.p / self.n
-        chi_square = share**2 * max(ratios[0], ratios[1] - (self.k - 2), 0)
-        return 1 / (1 + 5 * share * np.exp(-chi_square / 2))
+        chi_square = share * max(ratios[0], ratios[1] - (self.k - 2), 0)
+        return 1 / (1 + 25 * np.sqrt(share) * np.exp(-chi_square / 2))
+
+    def random_map(self, pools, rng):
+        return np.vstack([self.located_xy, *(rng.choice(pool) for pool in pools[self.p :])])
 
     def impute(self, pools, rng, count=20):
         """Step 10: yield the imputed maps. ``pools`` holds each row's candidate sites."""
         ends = [self.burn_in(pools, rng) for _ in range(2)]
         score, information, variance, products = evidence = average([average(e) for _, e in ends])
         (probabilities, laws), scores = self.posteriors(*evidence), self.scores(products)
-        moved, factor = scores.T @ information, self.shrinkage(products)
+        share = self.share_of_links(self.random_map(pools, rng), self.random_map(pools, rng))
+        moved, chance = scores.T @ information, self.probability_of_dependence(products, share)
         projection = scores @ np.linalg.pinv(moved @ scores, 1e-6) @ moved
         for (start, kept), second in itertools.product(ends, (False, True)):
-            xy, half = start.copy(), len(kept) // 2
+            maps, half = {True: start.copy(), False: start.copy()}, len(kept) // 2
             own_score, own_information, *_ = average(kept[half:] if second else kept[:half])
             for _ in range(count // 4):
+                dependent = rng.random() < chance
+                xy = maps[dependent]
                 prior, posterior = laws[rng.choice(len(laws), p=probabilities)]
                 eta = self.mean(score, information, prior, self.centre(products))
                 excess = own_score - score - (own_information - information) @ eta
@@ -289,7 +301,7 @@ class Plain:
                 whole += rng.multivariate_normal(np.zeros(score.size), np.linalg.inv(posterior))
                 deviation = min(whole, projection @ whole, key=lambda d: d**2 @ variance)
                 for _ in range(2):
-                    centre = self.centre(self.products(xy), rng, factor)
+                    centre = self.centre(self.products(xy), rng, dependent)
                     eta = self.mean(score, information, prior, centre) + deviation
                     self.sweep(xy, pools, eta, rng)
                 yield xy.copy()

@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pysal_coarse as pc
-from pysal_coarse.imputation import _sampling
+from pysal_coarse.imputation import _constants, _sampling
 from pysal_coarse.imputation._branches import monte_carlo_error, split
 from pysal_coarse.imputation._calibration import Calibration
 from pysal_coarse.imputation._posterior import Evidence
 from pysal_coarse.sampler._terms import WIDTH
 
 
-@pytest.mark.parametrize("count", [6, 12, 20])
+@pytest.mark.parametrize("count", [6, 8, 20])
 @pytest.mark.parametrize(("of_chain", "of_branch"), [(0, 0), (0, 1), (1, 0), (3, 1)])
 def test_mc_error_of_nested_noise(count, of_chain, of_branch, rng):
     branch = np.searchsorted(np.arange(1, 4) * count // 4, np.arange(count), side="right")
@@ -72,7 +72,28 @@ def test_shrinkage_acts_on_chance_dependence_only(monkeypatch):
         return np.abs([_fit(0.0, seed).rho for seed in range(4)]).sum(), _fit(0.5, 0).rho
 
     by_chance, clear = sizes()
-    monkeypatch.setattr(Calibration, "shrinkage", lambda *given: 1.0)
+    monkeypatch.setattr(_constants, "NO_DEPENDENCE_ODDS", 0.0)
     by_chance_unshrunk, clear_unshrunk = sizes()
     assert by_chance < 0.9 * by_chance_unshrunk
     assert clear == pytest.approx(clear_unshrunk, abs=1e-3)
+
+
+@pytest.mark.parametrize(("side", "least", "most"), [(3.0, 0.3, 0.45), (0.1, 0.7, 1.0)])
+def test_small_areas_fix_more_of_the_links(side, least, most, monkeypatch):
+    models, burn_in = [], _sampling.burn_in
+    monkeypatch.setattr(
+        _sampling, "burn_in", lambda *given: models.append(given[0]) or burn_in(*given)
+    )
+    data, regions = pc.study.scenario("A").replace(hexagon_side=side).simulate(0)
+    pc.impute("y ~ x1 + x2", data, region="region", regions=regions, bandwidth=0.5, seed=0)
+    assert least < models[0].share_of_links < most
+
+
+def test_doubt_about_the_dependence_widens_the_interval(monkeypatch):
+    monkeypatch.setattr(_constants, "CLEAR_DEPENDENCE", np.inf)  # or the logit would restore it
+    fits = {}
+    for chance in (0.0, 0.5, 1.0):
+        monkeypatch.setattr(Calibration, "probability_of_dependence", lambda *_, a=chance: a)
+        fits[chance] = _fit(0.3, 0)
+    assert fits[0.0].rho < fits[0.5].rho < fits[1.0].rho
+    assert fits[0.5].std_err[-1] > 1.3 * max(fits[0.0].std_err[-1], fits[1.0].std_err[-1])

@@ -1,6 +1,7 @@
 """The fast CalibratedMI is the one that docs/method.md describes."""
 
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 import geopandas as gpd
@@ -80,7 +81,10 @@ def test_one_iteration_gives_the_same_log_odds(smooth, rng, monkeypatch):
         Durbin.products(chain.state),
     )
     mixture = fast.posteriors(evidence, fit)
-    assert fast.shrinkage(evidence)[-1] == pytest.approx(plain.shrinkage(products), abs=0.02)
+    assert fast.share_of_links == pytest.approx(plain.share_of_links(*maps), abs=0.07)
+    for share in (0.02, 0.1, fast.share_of_links):  # the small ones leave the dependence in doubt
+        found = replace(fast, share_of_links=share).probability_of_dependence(evidence)
+        assert found == pytest.approx(plain.probability_of_dependence(products, share), abs=0.02)
     np.testing.assert_allclose(softmax(mixture._odds), probabilities, atol=0.02)
     mixture.draw(rng)
     ((drawn, posterior),) = mixture._known.items()

@@ -318,7 +318,7 @@ def test_a_hidden_outlier_is_placed_like_the_most_extreme_located_row(data, fit)
 
 @pytest.mark.parametrize(
     ("n", "coarsened", "expected"),
-    [(1000, 400, (20, 10, 2)), (12_500, 5000, (12, 10, 1)), (1000, 20, (6, 4, 2))],
+    [(1000, 400, (20, 10, 2)), (12_500, 5000, (8, 10, 2)), (1000, 20, (6, 4, 2))],
 )
 def test_the_length_of_a_run(n, coarsened, expected):
     assert (

@@ -182,12 +182,12 @@ class CalibratedMI(Estimator, method="cmi"):
     y, x, w, model, lag_x, islands, name_y, name_x, name_w, name_ds
         As in :class:`NCM`, with a :class:`CoarseW`.
     n_imputations : int, optional
-        By default 20; 12 from 5,000 coarsened rows, and 6 where at most 2% of the rows
+        By default 20; 8 from 5,000 coarsened rows, and 6 where at most 2% of the rows
         are coarsened.
     n_rounds : int, optional
         Iterations of the sampler between imputations. Each estimates that relation anew, and
         redraws the locations. The burn-in grows in proportion, and goes on while rho has a trend.
-        By default 2, or 1 from 5,000 coarsened rows.
+        By default 2.
     seed, n_jobs, progress
         As in :func:`fit`.
 

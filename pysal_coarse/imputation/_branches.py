@@ -4,6 +4,7 @@ What a burn-in learns depends on the seed. Rubin's rules see only what differs b
 imputations, so each branch takes its coefficients from another part of the kept iterations.
 """
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -59,18 +60,27 @@ def impute(
     assert durbin is not None
     mode = durbin.fit(pooled.products)
     posteriors, scores = model.posteriors(pooled, mode), model.scores(mode)
-    shrinkage = model.shrinkage(pooled)
-    chain, sites, path = Chain(model.layout, rng, start.site), [], start.path[-1:]
-    chain.surrogate, products = start.surrogate, Durbin.products(chain.state)
+    probability = model.probability_of_dependence(pooled)
+
+    # Each answer keeps a map of its own, since a map takes many sweeps to regain its dependence.
+    @functools.cache
+    def chain_for(dependent: bool) -> Chain:
+        chain = Chain(model.layout, rng, start.site)
+        chain.surrogate = start.surrogate
+        return chain
+
+    sites, path = [], start.path[-1:]
     for _ in range(branch.imputations):
-        posterior = posteriors.draw(rng)
+        dependent = rng.random() < probability
+        chain, posterior = chain_for(dependent), posteriors.draw(rng)
         eta = posterior.mean(model.centre(mode))
         shift = posterior.by_score @ (branch.evidence.gradient(eta) - pooled.gradient(eta))
         deviation = pooled.project(shift + posterior.deviation(rng), scores)
+        products = Durbin.products(chain.state)
         for _ in range(schedule.iterations):
             for _ in range(start.sweeps):
                 fit = durbin.fit(products)
-                centre = model.centre(fit, shrinkage * fit.draw(rng))
+                centre = model.centre(fit, fit.draw(rng, dependent))
                 chain.coefficients = model.features.table(posterior.mean(centre) + deviation)
                 sweep(chain)
                 products = Durbin.products(chain.state)

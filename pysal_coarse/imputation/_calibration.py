@@ -6,7 +6,6 @@ The probability of a map is the intensity's times ``exp(eta . features)``.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from .._typing import Floats, Ints
 from ..sampler._markov import Layout
@@ -23,7 +22,8 @@ class Calibration:
     """What a chain needs to know of the problem. Without ``durbin``, the prior's centre is 0.
 
     ``cases`` are the located units to learn from. ``x_clusters`` tells whether located
-    neighbours are clearly alike in x.
+    neighbours are clearly alike in x. ``share_of_links`` is the share of W that the located rows
+    and the areas fix.
     """
 
     setting: Setting
@@ -33,6 +33,7 @@ class Calibration:
     cases: Ints
     durbin: Durbin | None = None
     x_clusters: bool = True
+    share_of_links: float = 1.0
 
     @property
     def share_located(self) -> float:
@@ -49,19 +50,17 @@ class Calibration:
             return np.zeros(self.features.position.size)
         return self.features.implied(fit.weights if weights is None else weights)
 
-    def shrinkage(self, evidence: Evidence) -> Floats:
-        """Return factors for a Durbin fit's weights, below 1 for lags that may be only noise.
+    def probability_of_dependence(self, evidence: Evidence) -> float:
+        """Return the posterior probability that the Durbin model's lags are more than noise.
 
-        Without them, a chance dependence among the located rows is copied to all the others.
-        The imputed links keep the dependence times the posterior probability that there is any.
+        Only that share of the imputations follow them. Otherwise a chance dependence among the
+        located rows would be copied to all the others.
         """
         assert self.durbin is not None
-        # A link is observed only if both of its rows are located.
-        chi_square = self.share_located**2 * self.durbin.dependence(evidence.products)
-        # Each sweep refits the model to rows that were imputed with the factor, and so applies it
-        # again. Scaling the odds by the located share makes up for that.
-        factor = expit(chi_square / 2 - np.log(constants.NO_DEPENDENCE_ODDS * self.share_located))
-        return np.repeat([1.0, factor], WIDTH)
+        chi_square = self.share_of_links * self.durbin.dependence(evidence.products)
+        # As in any Bayes factor, the less is observed, the less speaks against a dependence.
+        odds = constants.NO_DEPENDENCE_ODDS * np.sqrt(self.share_of_links)
+        return float(1 / (1 + odds * np.exp(-chi_square / 2)))
 
     def scores(self, fit: DurbinFit) -> Floats:
         """Return the combinations of features that are a Durbin fit's scores."""

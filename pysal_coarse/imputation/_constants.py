@@ -20,7 +20,7 @@ SPREAD_SCORES = 0.22  # less leaves a bias where the Durbin model is wrong; more
 CLEAR_DEPENDENCE = 4.0  # standard errors of rho on an imputed map, which chance seldom gives
 SCALES = (0.001, 0.03, 0.05, 0.08, 0.13, 0.22, 0.37, 0.6, 1.0)  # a spike, then even in the log
 SPIKE_ODDS = 5.0  # against each other scale, so that noise alone seldom leaves the spike
-NO_DEPENDENCE_ODDS = 5.0  # if the data show none; more would cost power against a weak one
+NO_DEPENDENCE_ODDS = 25.0  # if a whole map shows none; more would cost power against a weak one
 FEW_CASES = 150  # fewer teach little, so the prior tightens in proportion
 VARIANCE_FLOOR = 1e-3  # holds features that hardly vary, such as islands in a dense town
 
@@ -50,15 +50,15 @@ BURN_IN_LIMITS = (6, 30)  # at least two to keep, and a bound on the time
 TREND = 2.5  # standard errors past which a change in rho over the iterations is taken for real
 LONGEST_BURN_IN = 4  # times the least; large maps need that where x tells nothing of location
 TRAPPED = (4.0, 0.1)  # times the noise, and for each row; the latter is a fifth more variance
-IMPUTATIONS = (20, 12)  # also on a large map; they then leave less noise than the burn-in does
-ITERATIONS = (2, 1)  # between imputations, and on a large map; in a second, rows follow each other
+IMPUTATIONS = (20, 8)  # also on a large map; they then leave less noise than the burn-in does
+ITERATIONS = 2  # between imputations; after one, a map has only half followed new coefficients
 FEW_COARSENED = 0.02  # of the rows: so few change a fit little, and a short run is precise
 SHORT_RUN = (6, 4)  # its imputations, and its iterations of burn-in
 
 # The precision of the arithmetic
 GRID = (-3.0, 3.8, 341)  # ends and count, in artanh(rho): finer near 1, where errors are small
 SERIES_RHO = 0.9  # up to which the log-determinant is precise; a longer series is seldom needed
-PROBES = 8  # the least, for that series and for the fixed effects' trace; they vary little
+PROBES = 8  # the least, for that series and for the other traces; they vary little
 EFFECTS_TERMS = 24  # of that trace's series; at rho = 0.8, the last is 1/5000 of the first
 RIDGE = 1e-7  # in the Durbin fit: serves a lag that repeats another column
 NEWTON_STEPS = (12, 10)  # the most in a logit, and the most halvings of one: bounds on the time

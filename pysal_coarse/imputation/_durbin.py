@@ -46,12 +46,15 @@ class DurbinFit:
         """The weights that give the error over its standard deviation, at the mode."""
         return (self.y - self.rho * self.lag) / np.sqrt(self.sum_of_squares(self.rho) / self.df)
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        """Draw such weights from the posterior."""
+    def draw(self, rng: np.random.Generator, dependent: bool = True) -> Floats:
+        """Draw such weights from the posterior; unless ``dependent``, the lags' centre on 0."""
         noise = rng.standard_normal(self.root.shape[1] + 1)
         rho = min(max(self.rho + self.rho_std_err * noise[0], RHO_GRID[0]), RHO_GRID[-1])
         sigma = np.sqrt(self.sum_of_squares(rho) / rng.chisquare(self.df))
-        return (self.y - rho * self.lag) / sigma + self.root @ noise[1:]
+        weights = (self.y - rho * self.lag) / sigma + self.root @ noise[1:]
+        if not dependent:
+            weights[WIDTH:] -= self.weights[WIDTH:]
+        return weights
 
 
 def absorbed_by_effects(

@@ -34,13 +34,13 @@ def plan(
     locations: Locations, imputations: int | None = None, iterations: int | None = None
 ) -> Schedule:
     """Check the user's choices, and fill in the defaults."""
-    size = _size(locations.n_coarsened)
     if few_coarsened(locations):
-        usual = Schedule(*constants.SHORT_RUN, constants.ITERATIONS[size])
+        usual = Schedule(*constants.SHORT_RUN, constants.ITERATIONS)
     else:
         burn_in = round(constants.BURN_IN / max(locations.located.mean(), 0.01))
         burn_in = int(np.clip(burn_in, *constants.BURN_IN_LIMITS))
-        usual = Schedule(constants.IMPUTATIONS[size], burn_in, constants.ITERATIONS[size])
+        count = constants.IMPUTATIONS[_size(locations.n_coarsened)]
+        usual = Schedule(count, burn_in, constants.ITERATIONS)
     imputations = check_count(
         "n_imputations", usual.imputations if imputations is None else imputations, least=2
     )

@@ -23,7 +23,7 @@ from ._burn_in import burn_in, without_trapped
 from ._calibration import Calibration
 from ._columns import at_origin, clearly_clustered, smooth_columns, summarise, winsorised
 from ._durbin import RHO_GRID, Durbin, absorbed_by_effects
-from ._effort import Schedule, choose_cases, plan
+from ._effort import Schedule, choose_cases
 from ._features import Features
 from ._own_sites import covariates_at_sites
 from ._place_columns import factorise
@@ -70,6 +70,12 @@ def _check_located(locations: Locations, n_regressors: int) -> list[str]:
     return []
 
 
+def _overlap(first: Floats, second: Floats) -> float:
+    """Return the share of W that two random maps have in common, from their lags of one noise."""
+    size = np.linalg.norm(first) * np.linalg.norm(second)
+    return max(float(np.vdot(first, second) / size), 0.0) if size else 0.0
+
+
 def _calibrations(
     design: Design,
     locations: Locations,
@@ -104,17 +110,21 @@ def _calibrations(
     own = columns.at(start)
     island_lag = at_origin(own, y, x) if design.islands == "zero" else np.zeros(WIDTH)
 
-    def durbin_for(chain_rng: np.random.Generator) -> Durbin:
+    noise = rng.standard_normal((len(y), constants.PROBES))
+
+    def on_random_map(chain_rng: np.random.Generator) -> tuple[Durbin, Floats]:
         # A chain takes the log-determinant from a random map of its own, so that this noise
         # too shows as a difference between the chains.
         matrix = rule.matrix(setting.site_xy[setting.random_map(chain_rng)])
         spectrum = spectrum_near(matrix, constants.SERIES_RHO, constants.PROBES, chain_rng)
         durbin = Durbin(columns.used, columns.y_loadings, spectrum.log_det(RHO_GRID), island_lag)
-        if not (design.reml and design.n_dummies):
-            return durbin
-        absorbed = absorbed_by_effects(matrix.lag, absorb, len(y), design.n_dummies, chain_rng)
-        return replace(durbin, n_dummies=design.n_dummies, absorbed=absorbed)
+        if design.reml and design.n_dummies:
+            absorbed = absorbed_by_effects(matrix.lag, absorb, len(y), design.n_dummies, chain_rng)
+            durbin = replace(durbin, n_dummies=design.n_dummies, absorbed=absorbed)
+        return durbin, matrix.lag(noise)
 
+    durbins, lags = zip(*workers.map(on_random_map, rng.spawn(constants.CHAINS)), strict=True)
+    share_of_links = _overlap(lags[0], lags[1])
     x_clusters = clearly_clustered(x, near).size > 0
     features = Features.of(
         columns.used,
@@ -127,8 +137,8 @@ def _calibrations(
     cases = cases[setting.pool[cases, 0] < setting.pool[cases, 1]]
     layout = lay_out(setting, columns, rule, start, around)
     return [
-        Calibration(setting, layout, around, features, cases, durbin, x_clusters)
-        for durbin in workers.map(durbin_for, rng.spawn(constants.CHAINS))
+        Calibration(setting, layout, around, features, cases, durbin, x_clusters, share_of_links)
+        for durbin in durbins
     ]
 
 
@@ -183,7 +193,7 @@ def draw_locations(
         f"iteration{'s' * (schedule.iterations > 1)} apart, after a burn-in of "
         f"{max(len(chain.path) for chain in chains)}"
     )
-    converged = not unsettled and schedule.iterations >= plan(locations).iterations
+    converged = not unsettled and schedule.iterations >= constants.ITERATIONS
     if not converged:
         message = (
             f"CalibratedMI's run was too short to settle: it had {description}, and the "

@@ -43,7 +43,7 @@ _COLUMNS = [
     *("truth", "estimate", "covered", "converged", "error"),
 ]
 # Raise an estimator's revision when a change to it alters what a seed gives. The rest are at 1.
-_REVISIONS = {"cmi": 5, "fullml": 4, "integrated": 2}
+_REVISIONS = {"cmi": 6, "fullml": 4, "integrated": 2}
 # A scenario's other fields enter its fingerprint only when changed, so that adding one does not
 # shut the folders that exist.
 _ALWAYS_IN_FINGERPRINT = (
