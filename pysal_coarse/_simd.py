@@ -17,6 +17,9 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 Vector: TypeAlias = Any
 _INDEX = ir.IntType(32)
+_CACHE_LINE = 64  # bytes
+# For each byte, the positions of its set bits, and then those of the others.
+_SET_BITS = np.argsort(~np.arange(256)[:, None] >> np.arange(8) & 1, kind="stable").astype(np.int32)
 
 
 class _VectorType(types.Type):
@@ -75,6 +78,14 @@ def vectors_of(dtype: str, width: int) -> tuple[Callable[..., Vector], Callable[
         return vector(number), emit
 
     return load, filled
+
+
+def aligned_zeros(rows: int, width: int, dtype: type) -> Any:
+    """Return a table that starts on a cache line, so that no row is split between two."""
+    size = rows * width * np.dtype(dtype).itemsize
+    room = np.zeros(size + _CACHE_LINE, np.uint8)
+    first = -room.ctypes.data % _CACHE_LINE
+    return room[first : first + size].view(dtype).reshape(rows, width)
 
 
 @_intrinsic(operator.setitem)
@@ -140,6 +151,33 @@ def at_most(typing: Any, left: Any, right: Any) -> Any:
         return builder.zext(bits, ir.IntType(64))
 
     return types.int64(left, left), emit
+
+
+def _append_plainly(items: Any, end: int, first: int, bits: int) -> int:
+    positions = _SET_BITS[bits, : int(bits).bit_count()]
+    items[end : end + positions.size] = first + positions
+    return end + positions.size
+
+
+@_intrinsic(_append_plainly)
+def append_set_bits(typing: Any, items: Any, end: Any, first: Any, bits: Any) -> Any:
+    """Write ``first`` plus the position of each set bit of a byte at ``end``; return the new end.
+
+    It writes eight items whatever the count, which spares the branches.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        kind, vector = types.Array(types.int32, 2, "C"), _VectorType(types.int32, 8)
+        table = context.make_constant_array(builder, kind, _SET_BITS)
+        positions = builder.load(_address(context, builder, kind, vector, table, given[3]), align=4)
+        found = builder.add(positions, _broadcast(context, builder, given[2], types.int64, vector))
+        data = context.make_array(items)(context, builder, given[0]).data
+        address = builder.gep(data, [given[1]])
+        builder.store(found, builder.bitcast(address, found.type.as_pointer()), align=4)
+        return builder.add(given[1], builder.ctpop(given[3]))
+
+    fits = items == types.Array(types.int32, 1, "C")
+    return (types.int64(items, types.int64, types.int64, types.int64), emit) if fits else None
 
 
 @_intrinsic(lambda table, row: None)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._jit import inlined, shared, signed, unsigned
-from .._simd import Vector, element, store
+from .._simd import Vector, element, prefetch, store
 from .._typing import Floats, Ints
 from ..weights import _tree
 from ..weights._grid import Neighbours
@@ -131,23 +131,36 @@ def _keep(
 def _sum_list(index: NearestIndex, state: State, unit: int) -> None:
     """Compute a unit's sums from its list, which must hold k units."""
     listed, distance = index.listed[unsigned(unit)], index.distance[unsigned(unit)]
-    kth, inside, tied, inner, at = distance[index.k - 1], filled(0), filled(0), 0.0, 0
+    kth, inside, tied, inner = distance[index.k - 1], filled(0), filled(0), 0.0
+    at, one = np.uint64(0), np.uint64(1)
     while distance[at] < kth:
-        inside, inner, at = inside + load(state.own, unsigned(listed[at])), distance[at], at + 1
-    while (at < index.length[unit]) & (distance[at] == kth):
-        tied, at = tied + load(state.own, unsigned(listed[at])), at + 1
+        inside, inner, at = inside + load(state.own, unsigned(listed[at])), distance[at], at + one
+    while (signed(at) < index.length[unit]) & (distance[at] == kth):
+        tied, at = tied + load(state.own, unsigned(listed[at])), at + one
     _keep(index, state, unit, inside, tied, kth, inner)
 
 
 @inlined
 def _enlist(index: NearestIndex, unit: int, other: int, square: float) -> None:
+    listed, distance = index.listed[unsigned(unit)], index.distance[unsigned(unit)]
     at = signed(index.length[unit])
     index.length[unit] += 1
-    while at > 0 and index.distance[unit, at - 1] > square:
-        index.distance[unit, at] = index.distance[unit, at - 1]
-        index.listed[unit, at] = index.listed[unit, at - 1]
+    while at > 0 and distance[unsigned(at - 1)] > square:
+        later, earlier = unsigned(at), unsigned(at - 1)
+        distance[later], listed[later] = distance[earlier], listed[earlier]
         at -= 1
-    index.distance[unit, at], index.listed[unit, at] = square, other
+    distance[at], listed[at] = square, other
+
+
+@inlined
+def _delist(index: NearestIndex, unit: int, other: int) -> None:
+    listed, distance = index.listed[unsigned(unit)], index.distance[unsigned(unit)]
+    kept = np.uint64(0)
+    for item in range(np.uint64(index.length[unit])):
+        each = listed[item]
+        listed[kept], distance[kept] = each, distance[item]
+        kept += np.uint64(each != other)
+    index.length[unit] = kept
 
 
 @shared
@@ -208,11 +221,7 @@ def _update(
             while index.length[unit] and distance[unit, index.length[unit] - 1] == reach:
                 index.length[unit] -= 1
     else:
-        kept = 0
-        for item in range(index.length[unit]):
-            listed[unit, kept], distance[unit, kept] = listed[unit, item], distance[unit, item]
-            kept += listed[unit, item] != other
-        index.length[unit] = kept
+        _delist(index, unit, other)
     if index.length[unit] < k:
         _search_again(index, state, unit)
     elif square <= kth:
@@ -228,8 +237,12 @@ def _announce(
     List the ones whose lag it changes.
     """
     found, changed = index.found, 0
-    for item in range(count):
-        j, square = signed(found.unit[item]), found.value[item]
+    for j in found.unit[:count]:
+        prefetch(index.distance, j)
+        prefetch(index.distance, j + 1)  # a list spans two cache lines
+        prefetch(index.listed, j)
+    for item in range(np.uint64(count)):
+        j, square = signed(unsigned(found.unit[item])), found.value[item]
         if square <= index.tree.reach[j]:
             touched.unit[changed] = j
             changed += square <= index.radii[j, _KTH]
@@ -263,7 +276,7 @@ def _probe(
 ) -> int:
     found, k, changed = index.found, index.k, 0
     count = _tree.enclose(index.tree, state.xy, x, y, k, found, index.smallest)
-    for item in range(count):
+    for item in range(np.uint64(count)):
         j, square = unsigned(found.unit[item]), found.value[item]
         kth = index.radii[j, _KTH]
         if square > kth:

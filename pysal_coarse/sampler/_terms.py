@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import inlined, signed
-from .._simd import Vector, element, prefetch, store, total, vectors_of, with_element
+from .._simd import Vector, aligned_zeros, element, prefetch, store, total, vectors_of, with_element
 from .._typing import Bits, Floats
 
 WIDTH = 8  # values that a unit carries: as many as one register holds
@@ -68,9 +68,7 @@ class SiteTable(NamedTuple):
 
 def table_of(rows: int) -> Floats:
     """Return rows of zeros that start on a cache line, so that each pair of rows fills one."""
-    room = np.zeros((rows + 2) * WIDTH, np.float32)
-    first = -room.ctypes.data % (2 * WIDTH * room.itemsize) // room.itemsize
-    return room[first : first + rows * WIDTH].reshape(rows, WIDTH)
+    return aligned_zeros(rows, WIDTH, np.float32)
 
 
 @inlined

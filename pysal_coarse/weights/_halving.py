@@ -11,8 +11,8 @@ from .._typing import Floats, Ints
 class Halves(NamedTuple):
     """Leaf i holds the points ``order[ends[i] : ends[i + 1]]``.
 
-    Row 1 of ``cuts`` has the axis and the value of the first cut, and rows 2j and 2j + 1 those
-    of the halves of cut j.
+    Row 1 of ``cuts`` has the least x and y of the first cut's upper half, one of which is minus
+    infinity. Rows 2j and 2j + 1 are the cuts of the halves of cut j.
     """
 
     order: Ints
@@ -54,14 +54,14 @@ def _halve(x: Floats, y: Floats, order: Ints, ends: Ints, cuts: Floats) -> None:
         is_tall = _extent(y, order, first, end) > _extent(x, order, first, end)
         longer, middle = y if is_tall else x, (first + end) // 2
         _partition(longer, order, first, end - 1, middle)
-        cuts[run, 0], cuts[run, 1] = is_tall, longer[order[middle]]
+        cuts[run, int(is_tall)] = longer[order[middle]]
 
 
 def halves(xy: Floats, leaf_size: int) -> Halves:
     """Cut across the longer side, until no leaf holds more than ``leaf_size`` points."""
     (x, y), order, ends = xy.T.copy(), np.arange(len(xy)), np.array([0, len(xy)])
     depth = ((len(xy) - 1) // leaf_size).bit_length()
-    cuts = np.zeros((2**depth, 2))
+    cuts = np.full((2**depth, 2), -np.inf)
     for level in range(depth):
         _halve(x, y, order, ends, cuts[2**level :])
         ends = np.sort(np.append(ends, (ends[:-1] + ends[1:]) // 2))
@@ -73,5 +73,5 @@ def leaf_at(cuts: Floats, x: float, y: float) -> int:
     """Return the leaf whose cell holds a place."""
     row = np.uint64(1)
     while row < np.uint64(cuts.shape[0]):
-        row += row + np.uint64((y if cuts[row, 0] else x) >= cuts[row, 1])
+        row += row + np.uint64((x >= cuts[row, 0]) & (y >= cuts[row, 1]))
     return int(np.int64(row)) - cuts.shape[0]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import compiled, inlined, shared, signed, unsigned
-from .._simd import at_most, larger, store, vectors_of
+from .._simd import aligned_zeros, append_set_bits, at_most, larger, store, vectors_of
 from .._typing import Floats, Ints
 from ._grid import Neighbours
 from ._halving import halves, leaf_at
@@ -45,7 +45,6 @@ class BoxTree(NamedTuple):
     reach: Floats
     spacing: Floats
     queue: Ints
-    hits: Ints
 
 
 def make_tree(xy: Floats) -> BoxTree:
@@ -60,15 +59,14 @@ def make_tree(xy: Floats) -> BoxTree:
     unit = np.full(nodes, -1, np.int32)
     unit[slot] = np.arange(n)
     tree = BoxTree(
-        np.empty((_ROWS_PER_NODE * (first_leaf + sizes.size), FAN_OUT)),
+        aligned_zeros(_ROWS_PER_NODE * (first_leaf + sizes.size), FAN_OUT, np.float64),
         cuts,
         first_leaf,
         unit,
         slot,
         np.zeros(n),
         np.append(np.zeros(sizes.size), _FIRST_SPACING),
-        np.empty(nodes + 1, np.int32),
-        np.empty(nodes + 1, np.int32),
+        np.empty(nodes + FAN_OUT, np.int32),
     )
     tighten(tree, xy)
     return tree
@@ -131,31 +129,23 @@ def remove(tree: BoxTree, unit: int) -> None:
 @shared
 def gather(tree: BoxTree, xy: Floats, x: float, y: float, limit: float, found: Neighbours) -> int:
     """List at least the points within ``limit`` or their own reach, with their distances."""
-    box, queue, hits = tree.box, tree.queue, tree.hits
-    queue[0], done, waiting = 0, np.uint64(0), np.uint64(1)
+    box, queue = tree.box, tree.queue
+    queue[0], done, waiting = 0, 0, 1
     east, north = filled(x), filled(y)
     least, zero = filled(limit * _MARGIN), filled(0)
-    while done < waiting and _ROWS_PER_NODE * queue[done] < box.shape[0]:
-        level, done = range(done, waiting), waiting
-        for at in level:
-            row = _ROWS_PER_NODE * signed(queue[at])
-            across = larger(load(box, row + WEST) - east, east - load(box, row + EAST))
-            along = larger(load(box, row + SOUTH) - north, north - load(box, row + NORTH))
-            across, along = larger(across, zero), larger(along, zero)
-            within = larger(least, load(box, row + REACH))
-            hits[at] = at_most(across * across + along * along, within)
-        # Writing always and advancing on a hit avoids unpredictable branches. In the loop
-        # above, each box would have to wait for those writes.
-        for at in level:
-            first, bits = FAN_OUT * queue[at] + 1, hits[at]
-            for child in range(FAN_OUT):
-                queue[waiting] = first + child
-                waiting += np.uint64(bits >> child & 1)
-    for item in range(waiting - done):
-        unit = unsigned(tree.unit[unsigned(queue[done + item])])
+    while done < waiting and _ROWS_PER_NODE * queue[unsigned(done)] < box.shape[0]:
+        node = signed(queue[unsigned(done)])
+        row = _ROWS_PER_NODE * node
+        across = larger(load(box, row + WEST) - east, east - load(box, row + EAST))
+        along = larger(load(box, row + SOUTH) - north, north - load(box, row + NORTH))
+        across, along = larger(across, zero), larger(along, zero)
+        hits = at_most(across * across + along * along, larger(least, load(box, row + REACH)))
+        done, waiting = done + 1, append_set_bits(queue, waiting, FAN_OUT * node + 1, hits)
+    for item in range(np.uint64(waiting - done)):
+        unit = unsigned(tree.unit[unsigned(queue[np.uint64(done) + item])])
         across, along = xy[unit, 0] - x, xy[unit, 1] - y
         found.unit[item], found.value[item] = unit, across * across + along * along
-    return signed(waiting - done)
+    return waiting - done
 
 
 @shared
@@ -178,9 +168,9 @@ def enclose(
     while True:
         limit = min(limit, most)
         count = gather(tree, xy, x, y, limit, found)
-        for position in range(rank):
+        for position in range(np.uint64(rank)):
             smallest[position] = np.inf
-        for item in range(count):
+        for item in range(np.uint64(count)):
             square = found.value[item]
             # An insertion without branches, whose outcome could not be predicted. With the
             # minimum taken last, the compiler would make a slow conditional store of it.
@@ -201,13 +191,13 @@ def name_nearest(found: Neighbours, count: int, smallest: Floats, rank: int, uni
     """Write the points at the ``smallest`` distances to ``units``, which has room for one more."""
     for position in range(rank):
         units[position] = -1
-    for item in range(count):
+    for item in range(np.uint64(count)):
         position = 0
         for other in range(np.uint64(rank)):
             position += smallest[other] < found.value[item]
-        while (position < rank) & (units[position] >= 0):  # a tie
+        while (position < rank) & (units[unsigned(position)] >= 0):  # a tie
             position += 1
-        units[position] = found.unit[item]
+        units[unsigned(position)] = found.unit[item]
 
 
 @compiled
@@ -236,11 +226,7 @@ def searcher(points: Floats) -> Search:
     tree = make_tree(points)
 
     def search(places: Floats, rank: int) -> tuple[Floats, Ints]:
-        own = tree._replace(
-            spacing=tree.spacing.copy(),
-            queue=np.empty_like(tree.queue),
-            hits=np.empty_like(tree.hits),
-        )
+        own = tree._replace(spacing=tree.spacing.copy(), queue=np.empty_like(tree.queue))
         found = Neighbours(np.empty(len(points), np.int32), np.empty(len(points)))
         units, squares = np.empty((len(places), rank + 1), np.int32), np.empty((len(places), rank))
         _nearest(own, points, np.ascontiguousarray(places), found, units, squares)
