@@ -72,7 +72,7 @@ def replications(
 ) -> dict[str, tuple[study.Scenario, list[str], int]]:
     """Return the arguments of each ``replication``, under the name of its file."""
     return {
-        f"{design.name} {seed}": (design, methods, seed)
+        " ".join([design.name, str(seed), *methods]): (design, methods, seed)
         for design in designs
         for seed in range(count or OWN_REPLICATIONS.get(design.name, REPLICATIONS))
     }
@@ -159,10 +159,10 @@ def main() -> None:
     parser = running.parser(__doc__, [*GROUPS, *designs, *redrawn, *averaged])
     parser.add_argument("--replications", type=int, help="in place of each part's own number")
     parser.add_argument(
-        "--alone", action="store_true", help="ours, stress, rivals: refit CalibratedMI only"
+        "--alone", action="store_true", help="refit CalibratedMI only, but in tests and place"
     )
     given = parser.parse_args()
-    only = ["cmi"] if given.alone else None
+    only, anew = (["cmi"], "method") if given.alone else (None, None)
     for part in given.parts:
         where, path = (
             {"folder": given.runs / part, "n_jobs": given.jobs},
@@ -175,10 +175,11 @@ def main() -> None:
         elif part in designs:
             scenarios, methods, count = designs[part]
             summary = study.run(scenarios, only or methods, given.replications or count, **where)
-            running.keep(summary, path, "method" if given.alone else None)
+            running.keep(summary, path, anew)
         elif part in redrawn:
-            tasks = replications(*redrawn[part], given.replications)
-            running.keep(study.summarise(running.gather(replication, tasks, **where)), path)
+            scenarios, methods = redrawn[part]
+            tasks = replications(scenarios, only or methods, given.replications)
+            running.keep(study.summarise(running.gather(replication, tasks, **where)), path, anew)
         else:
             job, keys, columns, count = averaged[part]
             seeds = {str(s): (s,) for s in range(given.replications or count)}
