@@ -97,3 +97,14 @@ def test_doubt_about_the_dependence_widens_the_interval(monkeypatch):
         fits[chance] = _fit(0.3, 0)
     assert fits[0.0].rho < fits[0.5].rho < fits[1.0].rho
     assert fits[0.5].std_err[-1] > 1.3 * max(fits[0.0].std_err[-1], fits[1.0].std_err[-1])
+
+
+def test_the_summary_tells_of_the_shrinkage_also_after_saving(tmp_path):
+    assert "Weak dependence" not in _fit(0.5, 0).summary
+    data, regions = pc.study.scenario("A").replace(rho=0.0).simulate(0)
+    options = {"region": "region", "regions": regions}
+    imputation = pc.impute("y ~ x1 + x2", data, bandwidth=0.5, seed=0, **options)
+    imputation.save(tmp_path / "draws.zip")
+    summary = imputation.fit().summary
+    assert "Weak dependence" in summary
+    assert pc.load(tmp_path / "draws.zip", data, regions=regions).fit().summary == summary

@@ -69,5 +69,6 @@ REDRAWS = 12  # of an alternative from the case's own kernel, which may be the a
 LEAST_LOCATED = 30  # or 3 (K + 5) for K regressors, if that is more
 AMPLE_LOCATED = 80  # with fewer, intervals were too short in simulations
 LEAST_IMPUTATIONS = 5  # fewer cannot measure their own Monte Carlo error
+SURE_OF_DEPENDENCE = 0.95  # above this probability, under one imputation in 20 is shrunk
 MOST_TREND = 0.5  # of rho, in standard errors
 MOST_MC_ERROR = 0.35  # in standard errors

@@ -200,5 +200,7 @@ def draw_locations(
             f"spatial dependence still had a trend of {trend:+.2f} standard errors. Raise n_rounds."
         )
         notes.append(warn(message, ConvergenceWarning))
-    trace = _table_of_paths(branches, paths)
-    return Imputed(points, trace, description, {"drift": trend}, converged, tuple(notes))
+    checks, trace = {"drift": trend}, _table_of_paths(branches, paths)
+    if (probability := models[0].probability_of_dependence(pooled)) < constants.SURE_OF_DEPENDENCE:
+        checks["dependence"] = probability
+    return Imputed(points, trace, description, checks, converged, tuple(notes))

@@ -15,6 +15,11 @@ _CHECKS = {
         "Trend after burn-in",
         "{:+.2f} standard errors in the spatial dependence (near 0 when converged)",
     ),
+    "dependence": (
+        "Weak dependence",
+        "the probability that there is any is {:.0%}, so spatial coefficients are shrunk toward "
+        "0, and dropping rows or using centroids may come as near",
+    ),
 }
 _METHODS = {
     "cmi": "locations were imputed, and the fits pooled by Rubin's rules",
