@@ -46,6 +46,7 @@ OWN_REPLICATIONS = {
     "King": 12,
     "n = 16,000": 8,
     "rho = 0": 600,
+    "smooth x": 450,
     "Athens, raw price": 200,
 }
 _ALL_FEATURES = Features.of
